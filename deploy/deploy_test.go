@@ -43,7 +43,7 @@ func TestAlertsFireWhenTheyShould(t *testing.T) {
 func TestAlertsAndTheManualNameTheMetricsThatANodeHas(t *testing.T) {
 	t.Parallel()
 	node := nodtest.Start(t)
-	if _, err := connect(t, node.URL).Admin(node.AdminToken).CreateAccount(t.Context(), client.NewAccount{Handle: "someone"}); err != nil {
+	if _, err := connect(t, node.URL).Admin(node.AdminToken).CreateAccount(t.Context(), client.AccountDraft{Handle: "someone"}); err != nil {
 		t.Fatal(err)
 	}
 	_, exposed := get(t, node.URL+"/metrics", "Authorization", "Bearer "+node.AdminToken)

@@ -26,7 +26,7 @@ import (
 
 func connect(t *testing.T, url string) *client.Client {
 	t.Helper()
-	c, err := client.New(url, nil)
+	c, err := client.New(url, client.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -145,10 +145,10 @@ func TestNginxInFrontOfNodesThatComeAndGo(t *testing.T) {
 
 	proxied := connect(t, url)
 	admin := proxied.Admin(nodes[0].AdminToken)
-	if _, err := admin.CreateAccount(t.Context(), client.NewAccount{Handle: "someone"}); err != nil {
+	if _, err := admin.CreateAccount(t.Context(), client.AccountDraft{Handle: "someone"}); err != nil {
 		t.Fatal(err)
 	}
-	trusted, err := admin.IssueSession(t.Context(), "someone", client.DeviceInfo{})
+	trusted, err := admin.IssueSession(t.Context(), "someone", client.IssueSessionOptions{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -156,7 +156,7 @@ func TestNginxInFrontOfNodesThatComeAndGo(t *testing.T) {
 	var connections atomic.Int32
 	go func() {
 		_ = device.Watch(t.Context(), client.Watcher{
-			OnConnect: func() { connections.Add(1) },
+			OnConnect: func(client.Connection) { connections.Add(1) },
 			OnRequest: func(r client.Request) { prompts <- r },
 		})
 	}()
@@ -167,14 +167,14 @@ func TestNginxInFrontOfNodesThatComeAndGo(t *testing.T) {
 		t.Helper()
 		ctx, cancel := context.WithTimeout(t.Context(), nodtest.Patience)
 		defer cancel()
-		pending, err := proxied.RequestApproval(ctx, "someone", client.DeviceInfo{Fingerprint: "the one laptop"})
+		pending, err := proxied.RequestApproval(ctx, "someone", client.RequestApprovalOptions{Device: client.DeviceDescription{Fingerprint: "the one laptop"}})
 		if err != nil {
 			t.Fatal(err)
 		}
 		key := client.NewMasterKey()
 		select {
 		case r := <-prompts:
-			err = device.Approve(ctx, r, key, "")
+			err = device.Approve(ctx, r, client.ApproveOptions{MasterKey: key})
 		case <-ctx.Done():
 			err = ctx.Err()
 		}

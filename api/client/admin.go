@@ -15,15 +15,15 @@ const accounts = "/api/admin/accounts"
 // the account's id, which is cheaper, or one of its handles.
 type Admin struct{ c *Client }
 
-// NewAccount describes an account to create.
-type NewAccount struct {
+// AccountDraft describes an account to create.
+type AccountDraft struct {
 	Handle      string `json:"handle"`
 	DisplayName string `json:"displayName,omitempty"`
 	NumberMatch bool   `json:"numberMatch,omitempty"`
 }
 
-// NewNotification describes a notification to send, of up to 4 KiB.
-type NewNotification struct {
+// NotificationDraft describes a notification to send, of up to 4 KiB.
+type NotificationDraft struct {
 	Title string `json:"title,omitempty"`
 	Body  string `json:"body,omitempty"`
 	URL   string `json:"url,omitempty"`
@@ -34,6 +34,31 @@ type NewNotification struct {
 	TTL time.Duration `json:"-"`
 	// Push also sends it to subscribed devices that hold no socket.
 	Push bool `json:"push,omitempty"`
+}
+
+// SentNotification is the server's receipt for a notification.
+type SentNotification struct {
+	// ID is the [Notification.ID] that the devices see.
+	ID string `json:"id"`
+}
+
+// IssueSessionOptions are the options of [Admin.IssueSession].
+type IssueSessionOptions struct {
+	Device DeviceDescription
+}
+
+// Export is all that the server holds on an account, less secrets.
+type Export struct {
+	Account             Account        `json:"account"`
+	Devices             []Device       `json:"devices"`
+	Sessions            []SessionInfo  `json:"sessions"`
+	Requests            []Request      `json:"requests"`
+	Passkeys            []Passkey      `json:"passkeys"`
+	TrustCodesRemaining int            `json:"trustCodesRemaining"`
+	Notifications       []Notification `json:"notifications"`
+	Activity            []Activity     `json:"logs"`
+	// JSON is the export as it was sent, with whatever a newer server adds. Give this to the person.
+	JSON json.RawMessage `json:"-"`
 }
 
 // Node is a member of the cluster.
@@ -49,48 +74,58 @@ type Node struct {
 }
 
 // CreateAccount creates an account that has no device yet.
-func (a *Admin) CreateAccount(ctx context.Context, account NewAccount) (*Account, error) {
+func (a *Admin) CreateAccount(ctx context.Context, account AccountDraft) (*Account, error) {
 	return fetchField[*Account](ctx, a.c, http.MethodPost, accounts, account, "account")
 }
 
 // ExportAccount returns all that the server holds on an account, less secrets.
-func (a *Admin) ExportAccount(ctx context.Context, account string) (json.RawMessage, error) {
-	var export json.RawMessage
-	err := a.c.call(ctx, http.MethodGet, route(accounts, account), nil, &export)
-	return export, err
+func (a *Admin) ExportAccount(ctx context.Context, account string) (*Export, error) {
+	data, err := a.c.exchange(ctx, http.MethodGet, route(accounts, account), http.Header{}, nil)
+	if err != nil {
+		return nil, err
+	}
+	reply, err := decode[struct {
+		Export
+		Sent []sentRequest `json:"requests"`
+	}](data, "account")
+	if err != nil {
+		return nil, err
+	}
+	reply.Requests, reply.JSON = receivedAll(reply.Sent), data
+	return &reply.Export, nil
 }
 
 // EraseAccount removes an account and all that is held on it, for good.
 func (a *Admin) EraseAccount(ctx context.Context, account string) error {
-	return a.c.call(ctx, http.MethodDelete, route(accounts, account), nil, nil)
+	return a.c.call(ctx, http.MethodDelete, route(accounts, account), nil)
 }
 
 // IssueSession signs a device in on the host's word. By handle, it works only for a handle that
 // [Admin.CreateAccount] made.
-func (a *Admin) IssueSession(ctx context.Context, account string, device DeviceInfo) (*Login, error) {
-	return fetch[Login](ctx, a.c, http.MethodPost, route(accounts, account, "sessions"), object{"device": device})
+func (a *Admin) IssueSession(ctx context.Context, account string, options IssueSessionOptions) (*Login, error) {
+	return fetch[Login](ctx, a.c, http.MethodPost, route(accounts, account, "sessions"), object{"device": options.Device}, "sessionToken")
 }
 
 // SignOut ends every session of an account.
 func (a *Admin) SignOut(ctx context.Context, account string) error {
-	return a.c.call(ctx, http.MethodDelete, route(accounts, account, "sessions"), nil, nil)
+	return a.c.call(ctx, http.MethodDelete, route(accounts, account, "sessions"), nil)
 }
 
 // StepUp tells the server that the host has just verified the person who holds sessionToken.
 func (a *Admin) StepUp(ctx context.Context, sessionToken string) error {
-	return a.c.call(ctx, http.MethodPost, "/api/admin/step-up", object{"sessionToken": sessionToken}, nil)
+	return a.c.call(ctx, http.MethodPost, "/api/admin/step-up", object{"sessionToken": sessionToken})
 }
 
-// Notify sends a notification to an account's devices and returns its id.
-func (a *Admin) Notify(ctx context.Context, account string, n NewNotification) (string, error) {
+// Notify sends a notification to an account's devices.
+func (a *Admin) Notify(ctx context.Context, account string, n NotificationDraft) (*SentNotification, error) {
 	if n.TTL < 0 {
-		return "", fmt.Errorf("the ttl cannot be negative, and is %s", n.TTL)
+		return nil, fmt.Errorf("the ttl cannot be negative, and is %s", n.TTL)
 	}
 	body := struct {
-		NewNotification
+		NotificationDraft
 		Seconds int64 `json:"ttl"`
 	}{n, int64((n.TTL + time.Second - 1) / time.Second)}
-	return fetchField[string](ctx, a.c, http.MethodPost, route(accounts, account, "notifications"), body, "id")
+	return fetch[SentNotification](ctx, a.c, http.MethodPost, route(accounts, account, "notifications"), body, "id")
 }
 
 // Nodes lists the members of the cluster.
@@ -101,13 +136,10 @@ func (a *Admin) Nodes(ctx context.Context) ([]Node, error) {
 // Backup copies a backup of the whole store to w. Only ctx limits how long that takes.
 // If the store fails half-way the copy just ends, without the checksum that "nod restore" demands.
 func (a *Admin) Backup(ctx context.Context, w io.Writer) error {
-	resp, err := a.c.send(ctx, http.MethodGet, "/api/admin/backup", http.Header{}, nil)
-	if err != nil {
-		return err
-	}
-	defer resp.Body.Close()
-	if _, err := io.Copy(w, resp.Body); err != nil {
-		return fmt.Errorf("copy the backup: %w", err)
-	}
-	return nil
+	return a.c.download(ctx, "/api/admin/backup", w)
+}
+
+// Metrics copies one node's metrics to w, in Prometheus's text format. Only ctx limits how long that takes.
+func (a *Admin) Metrics(ctx context.Context, w io.Writer) error {
+	return a.c.download(ctx, "/metrics", w)
 }

@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"time"
 )
@@ -10,25 +9,57 @@ import (
 // Request is a request for approval, as the account's devices see it. The requester chose its
 // device name, type, browser and OS.
 type Request struct {
-	ID         string `json:"id"`
-	Handle     string `json:"handle"`
-	DeviceName string `json:"deviceName"`
-	DeviceType string `json:"deviceType"`
-	Browser    string `json:"browser"`
-	OS         string `json:"os"`
-	IPAddress  string `json:"ipAddress"`
+	ID         string     `json:"id"`
+	Handle     string     `json:"handle"`
+	DeviceName string     `json:"deviceName"`
+	DeviceType DeviceType `json:"deviceType"`
+	Browser    string     `json:"browser"`
+	OS         string     `json:"os"`
+	IPAddress  string     `json:"ipAddress"`
 	// SameNetwork says that the requester shares its address with this device.
 	SameNetwork bool `json:"sameNetwork"`
 	// Location is zero when the server does not know the address.
-	Location           Location `json:"location,omitzero"`
-	RequesterPublicKey string   `json:"requesterPublicKey"`
+	Location Location `json:"location,omitzero"`
+	// RequesterPublicKey is empty when the request asks for no master key.
+	RequesterPublicKey string `json:"requesterPublicKey"`
 	// NumberMatch says that approval needs the number on the requester's screen.
 	NumberMatch bool      `json:"numberMatch"`
 	CreatedAt   time.Time `json:"createdAt"`
 	ExpiresAt   time.Time `json:"expiresAt"`
-	// ExpiresIn is the seconds that were left when the server sent this, whatever the local clock says.
+	// Deadline is ExpiresAt by this machine's clock, even if that is wrong.
+	Deadline time.Time `json:"-"`
+}
+
+// sentRequest is a Request as it arrives, with the seconds that were left when the server sent it.
+type sentRequest struct {
+	Request
 	ExpiresIn int `json:"expiresIn"`
 }
+
+func (s sentRequest) received() Request {
+	s.Deadline = deadlineIn(s.ExpiresIn)
+	return s.Request
+}
+
+func receivedAll(sent []sentRequest) (requests []Request) {
+	for _, s := range sent {
+		requests = append(requests, s.received())
+	}
+	return requests
+}
+
+func deadlineIn(seconds int) time.Time { return time.Now().Add(time.Duration(seconds) * time.Second) }
+
+// RequestStatus is how a request ended.
+type RequestStatus string
+
+// The ends of a request.
+const (
+	RequestApproved  RequestStatus = "approved"
+	RequestDenied    RequestStatus = "denied"
+	RequestCancelled RequestStatus = "cancelled"
+	RequestExpired   RequestStatus = "expired"
+)
 
 // Location is where an address is, as far as the server knows.
 type Location struct {
@@ -39,36 +70,46 @@ type Location struct {
 	Anonymous bool `json:"anonymous,omitempty"`
 }
 
-// Requests lists the account's pending requests, newest first.
-func (s *Session) Requests(ctx context.Context) ([]Request, error) {
-	return fetchField[[]Request](ctx, s.c, http.MethodGet, "/api/login-requests", nil, "requests")
+// ApproveOptions are the options of [Session.Approve].
+type ApproveOptions struct {
+	// MasterKey is handed to the requester if it asked for one, and is otherwise not used.
+	MasterKey []byte
+	// MatchCode is the number on the requester's screen, for a request with [Request.NumberMatch].
+	MatchCode string
 }
 
-// Approve lets the requester in, and hands masterKey to it if it asked for one. Pass the very Request
-// whose [Request.KeyFingerprint] the person compared. matchCode is "" unless r.NumberMatch is set.
+// DenyOptions are the options of [Session.Deny].
+type DenyOptions struct {
+	// Report also blocks the requester's address for an hour, and logs the request as a danger.
+	Report bool
+}
+
+// Requests lists the account's pending requests, newest first.
+func (s *Session) Requests(ctx context.Context) ([]Request, error) {
+	sent, err := fetchField[[]sentRequest](ctx, s.c, http.MethodGet, "/api/login-requests", nil, "requests")
+	return receivedAll(sent), err
+}
+
+// Approve lets the requester in. Pass the very Request whose [Request.KeyFingerprint] the person compared.
+// It fails with [ErrNoMasterKey] if the request asks for a key and options has none.
 // Repeating an approval whose reply was lost is safe.
-func (s *Session) Approve(ctx context.Context, r Request, masterKey []byte, matchCode string) (err error) {
+func (s *Session) Approve(ctx context.Context, r Request, options ApproveOptions) (err error) {
 	body := struct {
 		handOver
 		MatchCode string `json:"matchCode,omitempty"`
-	}{MatchCode: matchCode}
+	}{MatchCode: options.MatchCode}
 	if r.RequesterPublicKey != "" {
-		if len(masterKey) == 0 {
-			return errors.New("the requester asks for the master key, and this device has none")
+		if len(options.MasterKey) == 0 {
+			return ErrNoMasterKey
 		}
-		if body.handOver, err = sealHandOver(r.RequesterPublicKey, masterKey); err != nil {
+		if body.handOver, err = sealHandOver(r.RequesterPublicKey, options.MasterKey); err != nil {
 			return err
 		}
 	}
-	return s.c.call(ctx, http.MethodPost, route("/api/login-requests", r.ID, "approve"), body, nil)
+	return s.c.call(ctx, http.MethodPost, route("/api/login-requests", r.ID, "approve"), body)
 }
 
-// Deny refuses a request.
-func (s *Session) Deny(ctx context.Context, id string) error {
-	return s.c.call(ctx, http.MethodPost, route("/api/login-requests", id, "deny"), nil, nil)
-}
-
-// Report refuses a request, blocks its address for an hour and logs it as a danger.
-func (s *Session) Report(ctx context.Context, id string) error {
-	return s.c.call(ctx, http.MethodPost, route("/api/login-requests", id, "deny"), object{"report": true}, nil)
+// Deny refuses the request with this id.
+func (s *Session) Deny(ctx context.Context, id string, options DenyOptions) error {
+	return s.c.call(ctx, http.MethodPost, route("/api/login-requests", id, "deny"), object{"report": options.Report})
 }

@@ -14,7 +14,7 @@ import (
 
 func TestNewRefusesWhatIsNoServerURL(t *testing.T) {
 	for _, url := range []string{"", "localhost:8080", "ftp://nod.test", "http://", "http://a:hunter2@nod.test", "http://nod.test/?x", "http://nod.test/#x"} {
-		if _, err := client.New(url, nil); err == nil || strings.Contains(err.Error(), "hunter2") {
+		if _, err := client.New(url, client.Options{}); err == nil || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("New(%q): %v", url, err)
 		}
 	}
@@ -37,11 +37,11 @@ func TestAnswersThatAreNotNodsAreNeverSuccess(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			c := scripted(t, map[string]http.HandlerFunc{"/": handler, "/elsewhere": answer(`{"success":true}`)})
 			session := c.Session("token")
-			_, whoErr := session.Whoami(t.Context())
-			_, listErr := session.Devices(t.Context())
-			_, askErr := c.RequestApproval(t.Context(), "alice", client.DeviceInfo{})
-			_, issueErr := c.Admin("token").IssueSession(t.Context(), "alice", client.DeviceInfo{})
-			for i, err := range []error{session.Logout(t.Context()), whoErr, listErr, askErr, issueErr} {
+			_, whoErr := session.Profile(t.Context())
+			_, listErr := session.Devices(t.Context(), client.DeviceFilter{})
+			_, askErr := c.RequestApproval(t.Context(), "alice", client.RequestApprovalOptions{})
+			_, issueErr := c.Admin("token").IssueSession(t.Context(), "alice", client.IssueSessionOptions{})
+			for i, err := range []error{session.SignOut(t.Context()), whoErr, listErr, askErr, issueErr} {
 				if e, isRefusal := errors.AsType[*client.Error](err); !isRefusal || e.Code != "" {
 					t.Errorf("call %d: %v", i, err)
 				}

@@ -3,20 +3,55 @@ package client
 import (
 	"context"
 	"net/http"
+	"strconv"
 	"time"
 )
 
+// TrustLevel says what a device may do.
+type TrustLevel string
+
+const (
+	// TrustLevelTrusted may approve and revoke, and do sensitive operations soon after a sign-in or step-up.
+	TrustLevelTrusted TrustLevel = "trusted"
+	// TrustLevelRecognized may do those only soon after a step-up.
+	TrustLevelRecognized TrustLevel = "recognized"
+	// TrustLevelUnknown may do none of them until it signs in again.
+	TrustLevelUnknown TrustLevel = "unknown"
+)
+
+// DeviceType is the kind of a device, as the device gives it.
+type DeviceType string
+
+// The kinds of device.
+const (
+	DeviceTypeComputer DeviceType = "computer"
+	DeviceTypeDesktop  DeviceType = "desktop"
+	DeviceTypePhone    DeviceType = "phone"
+	DeviceTypeMobile   DeviceType = "mobile"
+	DeviceTypeTablet   DeviceType = "tablet"
+)
+
+// DeviceDescription describes the device that signs in. Every field is optional.
+type DeviceDescription struct {
+	Name    string     `json:"name,omitempty"`
+	Type    DeviceType `json:"type,omitempty"`
+	Browser string     `json:"browser,omitempty"`
+	OS      string     `json:"os,omitempty"`
+	// Fingerprint lets the account know this device again. Whoever has it can pass for the
+	// device, so make it random and keep it secret.
+	Fingerprint string `json:"fingerprint,omitempty"`
+}
+
 // Device is one of an account's devices.
 type Device struct {
-	ID        string `json:"id"`
-	Name      string `json:"name"`
-	Type      string `json:"type"`
-	Browser   string `json:"browser"`
-	OS        string `json:"os"`
-	IPAddress string `json:"ipAddress"`
-	// TrustLevel is "trusted", "recognized" or "unknown".
-	TrustLevel string `json:"trustLevel"`
-	IsCurrent  bool   `json:"isCurrent"`
+	ID         string     `json:"id"`
+	Name       string     `json:"name"`
+	Type       DeviceType `json:"type"`
+	Browser    string     `json:"browser"`
+	OS         string     `json:"os"`
+	IPAddress  string     `json:"ipAddress"`
+	TrustLevel TrustLevel `json:"trustLevel"`
+	IsCurrent  bool       `json:"isCurrent"`
 	// IsActive is false once the device is revoked.
 	IsActive bool `json:"isActive"`
 	// IsNew is set in a [Login] that made this device.
@@ -32,22 +67,35 @@ type Device struct {
 
 // DeviceChange says what to change about a device. An empty field stays as it is.
 type DeviceChange struct {
-	Name       string `json:"name,omitempty"`
-	TrustLevel string `json:"trustLevel,omitempty"`
+	Name       string     `json:"name,omitempty"`
+	TrustLevel TrustLevel `json:"trustLevel,omitempty"`
 }
 
-// Devices lists the account's active devices, last seen first.
-func (s *Session) Devices(ctx context.Context) ([]Device, error) {
-	return fetchField[[]Device](ctx, s.c, http.MethodGet, "/api/devices", nil, "devices")
+// DeviceFilter selects devices. The zero value selects the active ones.
+type DeviceFilter struct {
+	IncludeRevoked bool
 }
 
-// AllDevices is [Session.Devices] with the revoked ones too.
-func (s *Session) AllDevices(ctx context.Context) ([]Device, error) {
-	return fetchField[[]Device](ctx, s.c, http.MethodGet, "/api/devices?includeRevoked=true", nil, "devices")
+// RevokeDeviceOptions are the options of [Session.RevokeDevice].
+type RevokeDeviceOptions struct {
+	// KeepSessions lets the device's sessions live on, at [TrustLevelUnknown].
+	KeepSessions bool
+}
+
+// Revocation says what [Session.RevokeAllDevices] did.
+type Revocation struct {
+	// Devices is how many were revoked.
+	Devices int `json:"revoked"`
+}
+
+// Devices lists the account's devices, last seen first.
+func (s *Session) Devices(ctx context.Context, f DeviceFilter) ([]Device, error) {
+	target := "/api/devices?includeRevoked=" + strconv.FormatBool(f.IncludeRevoked)
+	return fetchField[[]Device](ctx, s.c, http.MethodGet, target, nil, "devices")
 }
 
 // RegisterDevice refreshes the device with this fingerprint, or makes one, and moves the session to it.
-func (s *Session) RegisterDevice(ctx context.Context, device DeviceInfo) (*Device, error) {
+func (s *Session) RegisterDevice(ctx context.Context, device DeviceDescription) (*Device, error) {
 	return fetchField[*Device](ctx, s.c, http.MethodPost, "/api/devices", device, "device")
 }
 
@@ -57,17 +105,12 @@ func (s *Session) UpdateDevice(ctx context.Context, id string, change DeviceChan
 }
 
 // RevokeDevice revokes a device and ends its sessions, sockets and push subscription.
-func (s *Session) RevokeDevice(ctx context.Context, id string) error {
-	return s.c.call(ctx, http.MethodDelete, route("/api/devices", id), nil, nil)
+func (s *Session) RevokeDevice(ctx context.Context, id string, options RevokeDeviceOptions) error {
+	target := route("/api/devices", id) + "?keepSessions=" + strconv.FormatBool(options.KeepSessions)
+	return s.c.call(ctx, http.MethodDelete, target, nil)
 }
 
-// RevokeDeviceKeepingSessions revokes a device but lets its sessions live on, at the trust level "unknown".
-func (s *Session) RevokeDeviceKeepingSessions(ctx context.Context, id string) error {
-	return s.c.call(ctx, http.MethodDelete, route("/api/devices", id)+"?keepSessions=true", nil, nil)
-}
-
-// RevokeAll revokes every device but this one and ends every session but this one.
-// It returns how many devices that was.
-func (s *Session) RevokeAll(ctx context.Context) (int, error) {
-	return fetchField[int](ctx, s.c, http.MethodPost, "/api/devices/revoke-all", nil, "revoked")
+// RevokeAllDevices revokes every device but this one and ends every session but this one.
+func (s *Session) RevokeAllDevices(ctx context.Context) (*Revocation, error) {
+	return fetch[Revocation](ctx, s.c, http.MethodPost, "/api/devices/revoke-all", nil, "revoked")
 }

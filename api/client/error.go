@@ -15,14 +15,13 @@ const (
 	maxRetryAfter = 24 * 60 * 60
 )
 
-// Error is an answer other than success. Only the code "invalid_session" means that a session token
+// Error is an answer other than success. Only [CodeInvalidSession] means that a session token
 // is dead. After any other error, keep the token.
 type Error struct {
 	// Status is the HTTP status.
 	Status int
-	// Code is one of the stable codes in docs/api.md, such as "step_up_required". It is empty when
-	// something other than Nod answered, such as a proxy.
-	Code string
+	// Code is empty when something other than Nod answered, such as a proxy.
+	Code Code
 	// Message is a sentence that names the cause.
 	Message string
 	// RetryAfter is how long the server asks the caller to wait, or zero.
@@ -33,7 +32,7 @@ type Error struct {
 func (e *Error) Error() string { return e.Message }
 
 // ErrorCode returns the code of the [*Error] in err's chain, or "" if there is none.
-func ErrorCode(err error) string {
+func ErrorCode(err error) Code {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e.Code
 	}
@@ -44,7 +43,7 @@ func refusal(resp *http.Response) *Error {
 	e := notNod(resp.StatusCode)
 	var body struct{ Error, Code string }
 	if json.NewDecoder(io.LimitReader(resp.Body, maxErrorReply)).Decode(&body) == nil && body.Error != "" && body.Code != "" {
-		e.Code, e.Message = body.Code, body.Error
+		e.Code, e.Message = Code(body.Code), body.Error
 	} else if to, err := resp.Location(); err == nil {
 		e.Message = fmt.Sprintf("the server redirects to %s://%s; use the final address", to.Scheme, to.Host)
 	}

@@ -14,11 +14,11 @@ import (
 // A new device asks to be let in, and receives a session and the master key.
 func ExampleClient_RequestApproval() {
 	ctx := context.Background()
-	server, err := client.New("http://localhost:8080", nil)
+	server, err := client.New("http://localhost:8080", client.Options{})
 	if err != nil {
 		log.Fatal(err)
 	}
-	pending, err := server.RequestApproval(ctx, "alice", client.DeviceInfo{Name: "Laptop"})
+	pending, err := server.RequestApproval(ctx, "alice", client.RequestApprovalOptions{Device: client.DeviceDescription{Name: "Laptop"}})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -37,7 +37,7 @@ func ExampleClient_RequestApproval() {
 
 // A trusted device hears of requests and notifications for as long as its session lives.
 func ExampleSession_Watch() {
-	server, err := client.New("http://localhost:8080", nil)
+	server, err := client.New("http://localhost:8080", client.Options{})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -47,10 +47,10 @@ func ExampleSession_Watch() {
 			fingerprint, err := r.KeyFingerprint()
 			fmt.Printf("%s: %q asks, with the key %s (%v)\n", r.ID, r.DeviceName, fingerprint, err)
 		},
-		OnResolved:     func(id, status string) { fmt.Println(id, "is over:", status) },
+		OnResolved:     func(r client.Resolution) { fmt.Println(r.ID, "is over:", r.Status) },
 		OnNotification: func(n client.Notification) { fmt.Printf("%q\n", n.Title) },
 	})
-	if client.ErrorCode(err) == "invalid_session" {
+	if client.ErrorCode(err) == client.CodeInvalidSession {
 		fmt.Println("Sign in again.")
 	}
 }
@@ -58,7 +58,7 @@ func ExampleSession_Watch() {
 // A person makes an account that a trust code can recover, master key included.
 func ExampleClient_Register() {
 	ctx := context.Background()
-	server, err := client.New("http://localhost:8080", nil)
+	server, err := client.New("http://localhost:8080", client.Options{})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -68,21 +68,21 @@ func ExampleClient_Register() {
 		log.Fatal(err)
 	}
 
-	login, left, err := server.LoginWithTrustCode(ctx, "alice", code, client.DeviceInfo{Name: "New phone"})
+	login, err := server.SignInWithTrustCode(ctx, "alice", code, client.SignInWithTrustCodeOptions{Device: client.DeviceDescription{Name: "New phone"}})
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println("Recovered the key", client.KeyCheckValue(login.MasterKey), "with codes left:", left)
+	fmt.Println("Recovered the key", client.KeyCheckValue(login.MasterKey), "with codes left:", login.RemainingTrustCodes)
 }
 
 // A host application reaches a person's devices, including those that connect within a day.
 func ExampleAdmin_Notify() {
-	server, err := client.New("http://localhost:8080", nil)
+	server, err := client.New("http://localhost:8080", client.Options{})
 	if err != nil {
 		log.Fatal(err)
 	}
 	admin := server.Admin(os.Getenv("NOD_ADMIN_TOKEN"))
-	_, err = admin.Notify(context.Background(), "alice", client.NewNotification{Title: "Your export is ready", TTL: 24 * time.Hour})
+	_, err = admin.Notify(context.Background(), "alice", client.NotificationDraft{Title: "Your export is ready", TTL: 24 * time.Hour})
 	if refusal, ok := errors.AsType[*client.Error](err); ok && refusal.RetryAfter > 0 {
 		fmt.Println("Try again in", refusal.RetryAfter)
 	}

@@ -13,6 +13,13 @@ type Identity struct {
 	IsPrimary   bool   `json:"isPrimary"`
 }
 
+// IdentityDraft describes an identity to add.
+type IdentityDraft struct {
+	Handle string `json:"handle"`
+	// DisplayName defaults to the handle.
+	DisplayName string `json:"displayName,omitempty"`
+}
+
 // IdentityChange says what to change about an identity. An empty field stays as it is.
 type IdentityChange struct {
 	Handle      string `json:"handle,omitempty"`
@@ -24,9 +31,9 @@ func (s *Session) Identities(ctx context.Context) ([]Identity, error) {
 	return fetchField[[]Identity](ctx, s.c, http.MethodGet, "/api/identities", nil, "identities")
 }
 
-// AddIdentity gives the account a further handle. displayName may be empty.
-func (s *Session) AddIdentity(ctx context.Context, handle, displayName string) (*Identity, error) {
-	return fetchField[*Identity](ctx, s.c, http.MethodPost, "/api/identities", IdentityChange{handle, displayName}, "identity")
+// AddIdentity gives the account a further handle.
+func (s *Session) AddIdentity(ctx context.Context, identity IdentityDraft) (*Identity, error) {
+	return fetchField[*Identity](ctx, s.c, http.MethodPost, "/api/identities", identity, "identity")
 }
 
 // UpdateIdentity changes a handle or its display name.
@@ -36,10 +43,10 @@ func (s *Session) UpdateIdentity(ctx context.Context, id string, change Identity
 
 // SetPrimaryIdentity makes an identity the account's primary one.
 func (s *Session) SetPrimaryIdentity(ctx context.Context, id string) error {
-	return s.c.call(ctx, http.MethodPost, route("/api/identities", id, "set-primary"), nil, nil)
+	return s.c.call(ctx, http.MethodPost, route("/api/identities", id, "set-primary"), nil)
 }
 
 // RemoveIdentity gives up a handle other than the primary one.
 func (s *Session) RemoveIdentity(ctx context.Context, id string) error {
-	return s.c.call(ctx, http.MethodDelete, route("/api/identities", id), nil, nil)
+	return s.c.call(ctx, http.MethodDelete, route("/api/identities", id), nil)
 }

@@ -26,6 +26,13 @@ var (
 	errPublicKey = errors.New("the public key is not a P-256 point")
 )
 
+var (
+	// ErrNoMasterKey means that the call needs the master key and was given none, so the server was not asked.
+	ErrNoMasterKey = errors.New("that needs the master key, and this device has none")
+	// ErrUnreadableKey means that the master key which came with a sign-in could not be decrypted.
+	ErrUnreadableKey = errors.New("the master key could not be decrypted: it was damaged, or made for somebody else")
+)
+
 // NewMasterKey returns 32 random bytes.
 func NewMasterKey() []byte {
 	return random(keySize)
@@ -38,7 +45,7 @@ func KeyCheckValue(masterKey []byte) string {
 	return grouped(crockford.EncodeToString(sum[:5]), 4)
 }
 
-// KeyFingerprint returns what to show the approver, to compare with [PendingLogin.KeyFingerprint]
+// KeyFingerprint returns what to show the approver, to compare with [Approval.KeyFingerprint]
 // on the requester's screen. If the two differ, the key was swapped on its way and approving would
 // give the master key to somebody else. It is "" when the request asks for no key.
 func (r Request) KeyFingerprint() (string, error) {

@@ -25,9 +25,10 @@ var (
 	ErrCancelled = errors.New("the request was cancelled")
 )
 
-// PendingLogin is a request for approval, as the new device sees it.
-type PendingLogin struct {
-	// KeyFingerprint is for the person to compare with the approver's screen.
+// Approval is a request for approval, as the new device sees it.
+type Approval struct {
+	// KeyFingerprint is for the person to compare with the approver's screen. It is "" when no master key
+	// was asked for.
 	KeyFingerprint string
 	// MatchCode is the number that the approver must enter, or "" without number matching.
 	MatchCode string
@@ -35,47 +36,44 @@ type PendingLogin struct {
 	Deadline time.Time
 
 	c              *Client
-	key            *ecdh.PrivateKey
+	key            *ecdh.PrivateKey // nil when no master key was asked for
 	secret         string
 	idempotencyKey string
 }
 
+// RequestApprovalOptions are the options of [Client.RequestApproval].
+type RequestApprovalOptions struct {
+	Device DeviceDescription
+	// WithoutMasterKey asks for a session alone, which a device that has no master key can grant too.
+	WithoutMasterKey bool
+}
+
 // RequestApproval asks the devices of the account with this handle to let this device in.
-// Show the key fingerprint and match code, then call [PendingLogin.Wait].
-func (c *Client) RequestApproval(ctx context.Context, handle string, device DeviceInfo) (*PendingLogin, error) {
-	key, err := ecdh.P256().GenerateKey(rand.Reader)
-	if err != nil {
-		return nil, err
+// Show the key fingerprint and match code, then call [Approval.Wait].
+func (c *Client) RequestApproval(ctx context.Context, handle string, options RequestApprovalOptions) (_ *Approval, err error) {
+	a := &Approval{c: c, idempotencyKey: rand.Text()}
+	body := object{"handle": handle, "device": options.Device}
+	if !options.WithoutMasterKey {
+		if a.key, err = ecdh.P256().GenerateKey(rand.Reader); err != nil {
+			return nil, err
+		}
+		a.KeyFingerprint = fingerprint(a.key.PublicKey())
+		body["requesterPublicKey"] = base64.StdEncoding.EncodeToString(a.key.PublicKey().Bytes())
 	}
-	var reply struct {
+	reply, err := fetch[struct {
 		RequestID, MatchCode string
 		ExpiresIn            int
-	}
-	err = c.call(ctx, http.MethodPost, "/api/login/request-approval", object{
-		"handle":             handle,
-		"device":             device,
-		"requesterPublicKey": base64.StdEncoding.EncodeToString(key.PublicKey().Bytes()),
-	}, &reply)
+	}](ctx, c, http.MethodPost, "/api/login/request-approval", body, "requestId")
 	if err != nil {
 		return nil, err
 	}
-	if reply.RequestID == "" {
-		return nil, notNod(http.StatusOK)
-	}
-	return &PendingLogin{
-		KeyFingerprint: fingerprint(key.PublicKey()),
-		MatchCode:      reply.MatchCode,
-		Deadline:       time.Now().Add(time.Duration(reply.ExpiresIn) * time.Second),
-		c:              c,
-		key:            key,
-		secret:         reply.RequestID,
-		idempotencyKey: rand.Text(),
-	}, nil
+	a.secret, a.MatchCode, a.Deadline = reply.RequestID, reply.MatchCode, deadlineIn(reply.ExpiresIn)
+	return a, nil
 }
 
 // Cancel withdraws the request, and with it an approval that has not been collected.
-func (p *PendingLogin) Cancel(ctx context.Context) error {
-	return p.c.call(ctx, http.MethodDelete, p.route(), nil, nil)
+func (a *Approval) Cancel(ctx context.Context) error {
+	return a.c.call(ctx, http.MethodDelete, a.route(), nil)
 }
 
 // Wait blocks until the request is answered, and returns the session and the master key. It listens
@@ -85,7 +83,7 @@ func (p *PendingLogin) Cancel(ctx context.Context) error {
 // It fails with [ErrDenied], [ErrExpired] or [ErrCancelled], or with [ErrUnreadableKey] after ending
 // the session that came with such a key. When ctx ends the request stays open, to be waited for again
 // or cancelled. Only one Wait may run at a time.
-func (p *PendingLogin) Wait(ctx context.Context) (*Login, error) {
+func (a *Approval) Wait(ctx context.Context) (*Login, error) {
 	var subscriber sync.WaitGroup
 	defer subscriber.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -93,7 +91,7 @@ func (p *PendingLogin) Wait(ctx context.Context) (*Login, error) {
 
 	var subscribed atomic.Bool
 	decided := make(chan struct{})
-	subscriber.Go(func() { p.subscribe(ctx, &subscribed, decided) })
+	subscriber.Go(func() { a.subscribe(ctx, &subscribed, decided) })
 
 	for wake := decided; ; {
 		select {
@@ -102,17 +100,16 @@ func (p *PendingLogin) Wait(ctx context.Context) (*Login, error) {
 		case <-wake:
 			wake = nil
 		case <-time.After(pollInterval):
-			if subscribed.Load() && time.Now().Before(p.Deadline) {
+			if subscribed.Load() && time.Now().Before(a.Deadline) {
 				continue
 			}
 		}
-		var reply statusReply
-		err := p.c.callWith(ctx, http.MethodGet, p.route(), http.Header{"Idempotency-Key": {p.idempotencyKey}}, nil, &reply)
-		switch late := time.Since(p.Deadline); {
+		reply, err := a.poll(ctx)
+		switch late := time.Since(a.Deadline); {
 		case err == nil && reply.Status != "pending":
-			return p.outcome(ctx, &reply)
+			return a.outcome(ctx, reply)
 		case err == nil:
-		case ErrorCode(err) == "request_not_found" && late > 0:
+		case ErrorCode(err) == CodeRequestNotFound && late > 0:
 			return nil, ErrExpired
 		case !transient(err) || late > collectGrace:
 			return nil, err
@@ -123,11 +120,11 @@ func (p *PendingLogin) Wait(ctx context.Context) (*Login, error) {
 }
 
 // subscribe holds a socket until it tells of a decision, and then closes decided.
-func (p *PendingLogin) subscribe(ctx context.Context, subscribed *atomic.Bool, decided chan<- struct{}) {
+func (a *Approval) subscribe(ctx context.Context, subscribed *atomic.Bool, decided chan<- struct{}) {
 	errDecided := errors.New("decided")
 	var delay backoff
 	for {
-		err := p.c.listen(ctx, object{"type": "subscribe", "requestId": p.secret}, func(f frame) error {
+		err := a.c.listen(ctx, object{"type": "subscribe", "requestId": a.secret}, func(f frame) error {
 			switch {
 			case f.Type != "login_request_status":
 			case f.Status != "pending":
@@ -150,35 +147,45 @@ func (p *PendingLogin) subscribe(ctx context.Context, subscribed *atomic.Bool, d
 }
 
 type statusReply struct {
-	Status string
+	Status RequestStatus
 	handOver
 	Login
 }
 
-func (r *statusReply) complete() bool { return r.Status != "approved" || r.Login.complete() }
+func (a *Approval) poll(ctx context.Context) (*statusReply, error) {
+	data, err := a.c.exchange(ctx, http.MethodGet, a.route(), http.Header{"Idempotency-Key": {a.idempotencyKey}}, nil)
+	if err != nil {
+		return nil, err
+	}
+	reply, err := decode[statusReply](data, "status")
+	if err == nil && reply.Status == RequestApproved && reply.SessionToken == "" {
+		return nil, notNod(http.StatusOK)
+	}
+	return reply, err
+}
 
-func (p *PendingLogin) outcome(ctx context.Context, reply *statusReply) (login *Login, err error) {
+func (a *Approval) outcome(ctx context.Context, reply *statusReply) (login *Login, err error) {
 	switch reply.Status {
-	case "approved":
-	case "denied":
+	case RequestApproved:
+	case RequestDenied:
 		return nil, ErrDenied
-	case "expired":
+	case RequestExpired:
 		return nil, ErrExpired
-	case "cancelled":
+	case RequestCancelled:
 		return nil, ErrCancelled
 	default:
 		return nil, notNod(http.StatusOK)
 	}
-	if reply.EncryptedMasterKey != "" {
-		if reply.MasterKey, err = reply.open(p.key); err != nil {
+	if a.key != nil && reply.EncryptedMasterKey != "" {
+		if reply.MasterKey, err = reply.open(a.key); err != nil {
 			// Nobody will hold this token. If the call fails too, the session just lapses unused.
-			_ = p.c.Session(reply.SessionToken).Logout(ctx)
+			_ = a.c.Session(reply.SessionToken).SignOut(ctx)
 			return nil, ErrUnreadableKey
 		}
 	}
 	return &reply.Login, nil
 }
 
-func (p *PendingLogin) route() string {
-	return route("/api/login/request-status", p.secret)
+func (a *Approval) route() string {
+	return route("/api/login/request-status", a.secret)
 }

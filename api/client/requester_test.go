@@ -20,14 +20,14 @@ const (
 )
 
 // asking makes a five-minute request to a server with this socket and this status route.
-func asking(t *testing.T, ws, status http.HandlerFunc) *client.PendingLogin {
+func asking(t *testing.T, ws, status http.HandlerFunc) *client.Approval {
 	t.Helper()
 	c := scripted(t, map[string]http.HandlerFunc{
 		"/api/login/request-approval":                answer(`{"requestId":"` + requestSecret + `","expiresIn":300}`),
 		"/api/login/request-status/" + requestSecret: status,
 		"/ws": ws,
 	})
-	return must(c.RequestApproval(t.Context(), "alice", client.DeviceInfo{}))
+	return must(c.RequestApproval(t.Context(), "alice", client.RequestApprovalOptions{}))
 }
 
 func TestWaitPollsEveryTwoSecondsWithoutASocket(t *testing.T) {

@@ -26,7 +26,7 @@ func scripted(t *testing.T, routes map[string]http.HandlerFunc) *client.Client {
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(func() { _ = server.Close() })
 	transport := &http.Transport{DisableKeepAlives: true, DialContext: listener.dial}
-	return must(client.New("http://nod.test", &http.Client{Transport: transport}))
+	return must(client.New("http://nod.test", client.Options{HTTPClient: &http.Client{Transport: transport}}))
 }
 
 type pipeListener chan net.Conn
@@ -150,7 +150,7 @@ func equal[T any](t *testing.T, what string, got, want T) {
 	}
 }
 
-func refused(t *testing.T, err error, code string) {
+func refused(t *testing.T, err error, code client.Code) {
 	t.Helper()
 	if client.ErrorCode(err) != code {
 		t.Fatalf("got %v (code %q), want the code %s", err, client.ErrorCode(err), code)

@@ -23,14 +23,12 @@ func approvalMovesTheKey(t *testing.T, s *server) {
 	watching := watch(t, first.Session)
 	next(t, watching.connects)
 
-	pending := must(s.RequestApproval(ctx, " @Approval", client.DeviceInfo{Name: "Laptop", Type: "computer", OS: "Linux"}))
+	pending := must(s.RequestApproval(ctx, " @Approval", client.RequestApprovalOptions{Device: client.DeviceDescription{Name: "Laptop", Type: "computer", OS: "Linux"}}))
 	request := next(t, watching.requests)
 	equal(t, "request", []any{request.Handle, request.DeviceName, request.OS, request.SameNetwork}, []any{"approval", "Laptop", "Linux", true})
 	equal(t, "fingerprint", must(request.KeyFingerprint()), pending.KeyFingerprint)
-	if err := first.Approve(ctx, request, nil, ""); err == nil {
-		t.Fatal("approved without the key that was asked for")
-	}
-	ok(t, first.Approve(ctx, request, first.MasterKey, ""))
+	equal(t, "approval without the key", first.Approve(ctx, request, client.ApproveOptions{}), client.ErrNoMasterKey)
+	ok(t, first.Approve(ctx, request, client.ApproveOptions{MasterKey: first.MasterKey}))
 
 	login := must(wait(t, pending))
 	equal(t, "master key", login.MasterKey, first.MasterKey)
@@ -38,21 +36,37 @@ func approvalMovesTheKey(t *testing.T, s *server) {
 	equal(t, "resolution", next(t, watching.resolved), "approved")
 	equal(t, "activity", next(t, watching.activity), "login_approved")
 
-	ok(t, s.Session(login.SessionToken).RevokeDevice(ctx, first.Device.ID))
+	ok(t, s.Session(login.SessionToken).RevokeDevice(ctx, first.Device.ID, client.RevokeDeviceOptions{}))
 	refused(t, next(t, watching.ended), "invalid_session")
+}
+
+func plainApproval(t *testing.T, s *server) {
+	ctx, owner := t.Context(), s.register(t, "plain")
+	for _, options := range []client.ApproveOptions{{}, {MasterKey: owner.MasterKey}} {
+		approval := must(s.RequestApproval(ctx, "plain", client.RequestApprovalOptions{WithoutMasterKey: true}))
+		request := must(owner.Requests(ctx))[0]
+		equal(t, "fingerprints", []string{approval.KeyFingerprint, must(request.KeyFingerprint())}, []string{"", ""})
+		equal(t, "exported request", must(s.admin.ExportAccount(ctx, "plain")).Requests[0].ID, request.ID)
+		ok(t, owner.Approve(ctx, request, options))
+		login := must(wait(t, approval))
+		equal(t, "master key", login.MasterKey, nil)
+		must(s.Session(login.SessionToken).Profile(ctx))
+	}
 }
 
 func requestsEndWithoutApproval(t *testing.T, s *server) {
 	ctx, owner := t.Context(), s.register(t, "refusals")
 	for _, c := range []struct {
-		end  func(*client.PendingLogin, string) error
+		end  func(*client.Approval, string) error
 		want error
 	}{
-		{func(p *client.PendingLogin, _ string) error { return p.Cancel(ctx) }, client.ErrCancelled},
-		{func(_ *client.PendingLogin, id string) error { return owner.Deny(ctx, id) }, client.ErrDenied},
-		{func(_ *client.PendingLogin, id string) error { return owner.Report(ctx, id) }, client.ErrDenied},
+		{func(p *client.Approval, _ string) error { return p.Cancel(ctx) }, client.ErrCancelled},
+		{func(_ *client.Approval, id string) error { return owner.Deny(ctx, id, client.DenyOptions{}) }, client.ErrDenied},
+		{func(_ *client.Approval, id string) error {
+			return owner.Deny(ctx, id, client.DenyOptions{Report: true})
+		}, client.ErrDenied},
 	} {
-		pending := must(s.RequestApproval(ctx, "refusals", client.DeviceInfo{}))
+		pending := must(s.RequestApproval(ctx, "refusals", client.RequestApprovalOptions{}))
 		ok(t, c.end(pending, must(owner.Requests(ctx))[0].ID))
 		_, err := wait(t, pending)
 		equal(t, "outcome", err, c.want)
@@ -66,9 +80,9 @@ func requestsEndWithoutApproval(t *testing.T, s *server) {
 		"severity": {client.ActivityFilter{Severity: "danger"}, "login_reported"},
 		"action":   {client.ActivityFilter{Action: "denied"}, "login_denied"},
 		"search":   {client.ActivityFilter{Search: "REPORTED"}, "login_reported"},
-		"page":     {client.ActivityFilter{Limit: 1, Offset: 1, Start: time.Now().Add(-hour), End: time.Now().Add(hour)}, "login_denied"},
-		"start":    {client.ActivityFilter{Start: time.Now().Add(hour)}, ""},
-		"end":      {client.ActivityFilter{End: time.Now().Add(-hour)}, ""},
+		"page":     {client.ActivityFilter{Limit: 1, Offset: 1, StartDate: time.Now().Add(-hour), EndDate: time.Now().Add(hour)}, "login_denied"},
+		"start":    {client.ActivityFilter{StartDate: time.Now().Add(hour)}, ""},
+		"end":      {client.ActivityFilter{EndDate: time.Now().Add(-hour)}, ""},
 	} {
 		var actions []string
 		for _, row := range must(owner.Activity(ctx, c.filter)) {
@@ -76,21 +90,21 @@ func requestsEndWithoutApproval(t *testing.T, s *server) {
 		}
 		equal(t, "activity by "+name, strings.Join(actions, " "), c.want)
 	}
-	_, err := s.RequestApproval(ctx, "nobody", client.DeviceInfo{})
+	_, err := s.RequestApproval(ctx, "nobody", client.RequestApprovalOptions{})
 	refused(t, err, "account_not_found")
 }
 
 func numberMatching(t *testing.T, s *server) {
 	ctx, owner := t.Context(), s.register(t, "numbers")
 	ok(t, owner.SetNumberMatch(ctx, true))
-	pending := must(s.RequestApproval(ctx, "numbers", client.DeviceInfo{}))
+	pending := must(s.RequestApproval(ctx, "numbers", client.RequestApprovalOptions{}))
 	request := must(owner.Requests(ctx))[0]
 	equal(t, "numberMatch", request.NumberMatch, true)
 
 	wrong := strconv.Itoa(100 + (must(strconv.Atoi(pending.MatchCode))+1)%100)
-	refused(t, owner.Approve(ctx, request, owner.MasterKey, ""), "match_code_required")
-	refused(t, owner.Approve(ctx, request, owner.MasterKey, wrong), "wrong_match_code")
-	ok(t, owner.Approve(ctx, request, owner.MasterKey, pending.MatchCode))
+	refused(t, owner.Approve(ctx, request, client.ApproveOptions{MasterKey: owner.MasterKey}), "match_code_required")
+	refused(t, owner.Approve(ctx, request, client.ApproveOptions{MasterKey: owner.MasterKey, MatchCode: wrong}), "wrong_match_code")
+	ok(t, owner.Approve(ctx, request, client.ApproveOptions{MasterKey: owner.MasterKey, MatchCode: pending.MatchCode}))
 	equal(t, "master key", must(wait(t, pending)).MasterKey, owner.MasterKey)
 }
 
@@ -100,7 +114,7 @@ type meddler func(*http.Request) (*http.Response, error)
 func (m meddler) RoundTrip(r *http.Request) (*http.Response, error) { return m(r) }
 
 func (s *server) through(m meddler) *client.Client {
-	return must(client.New(s.node.URL, &http.Client{Transport: m}))
+	return must(client.New(s.node.URL, client.Options{HTTPClient: &http.Client{Transport: m}}))
 }
 
 func lostReplyIsRepeated(t *testing.T, s *server) {
@@ -113,8 +127,8 @@ func lostReplyIsRepeated(t *testing.T, s *server) {
 		}
 		return nil, errors.Join(io.ErrUnexpectedEOF, json.NewDecoder(resp.Body).Decode(&lost), resp.Body.Close())
 	})
-	pending := must(unlucky.RequestApproval(ctx, "lost-reply", client.DeviceInfo{}))
-	ok(t, owner.Approve(ctx, must(owner.Requests(ctx))[0], owner.MasterKey, ""))
+	pending := must(unlucky.RequestApproval(ctx, "lost-reply", client.RequestApprovalOptions{}))
+	ok(t, owner.Approve(ctx, must(owner.Requests(ctx))[0], client.ApproveOptions{MasterKey: owner.MasterKey}))
 
 	login := must(wait(t, pending))
 	equal(t, "master key", login.MasterKey, owner.MasterKey)
@@ -132,13 +146,13 @@ func swappedKeyShows(t *testing.T, s *server) {
 		}
 		return http.DefaultTransport.RoundTrip(r)
 	})
-	pending := must(tapped.RequestApproval(ctx, "swapped", client.DeviceInfo{}))
+	pending := must(tapped.RequestApproval(ctx, "swapped", client.RequestApprovalOptions{}))
 	request := must(owner.Requests(ctx))[0]
 	if shown := must(request.KeyFingerprint()); shown == pending.KeyFingerprint || shown == "" {
 		t.Fatalf("the approver sees %q and the requester %q", shown, pending.KeyFingerprint)
 	}
 
-	ok(t, owner.Approve(ctx, request, owner.MasterKey, ""))
+	ok(t, owner.Approve(ctx, request, client.ApproveOptions{MasterKey: owner.MasterKey}))
 	_, err := wait(t, pending)
 	equal(t, "outcome of approving anyway", err, client.ErrUnreadableKey)
 	equal(t, "sessions", len(must(owner.Sessions(ctx))), 1)
@@ -149,16 +163,16 @@ func notificationsSurviveABrokenNetwork(t *testing.T, s *server) {
 	sent := 0
 	notify := func(ttl time.Duration) string {
 		sent++
-		return must(s.admin.Notify(ctx, "notified", client.NewNotification{Title: strconv.Itoa(sent), Data: []int{sent}, TTL: ttl}))
+		return must(s.admin.Notify(ctx, "notified", client.NotificationDraft{Title: strconv.Itoa(sent), Data: []int{sent}, TTL: ttl})).ID
 	}
 	first := notify(time.Hour)
 	notify(0)
 	notify(time.Hour)
-	later := must(owner.Notifications(ctx, first))
+	later := must(owner.Notifications(ctx, client.NotificationFilter{After: first}))
 	equal(t, "kept after the first", []any{len(later), string(later[0].Data), later[0].Kept()}, []any{1, "[3]", true})
 
 	network := proxytest.Start(t, strings.TrimPrefix(s.node.URL, "http://"))
-	watching := watch(t, must(client.New("http://"+network.Addr(), nil)).Session(owner.SessionToken))
+	watching := watch(t, must(client.New("http://"+network.Addr(), client.Options{})).Session(owner.SessionToken))
 	expect := func(titles ...string) {
 		t.Helper()
 		for _, title := range titles {

@@ -23,7 +23,7 @@ func start(t *testing.T, args ...string) *server {
 	t.Helper()
 	push := pushtest.Start(t)
 	node := nodtest.Start(t, append(args, "--rate-limits=false", "--push-allow-hosts", push.Host())...)
-	c := must(client.New(node.URL+"/", nil))
+	c := must(client.New(node.URL+"/", client.Options{}))
 	return &server{c, node, c.Admin(node.AdminToken), push}
 }
 
@@ -39,6 +39,7 @@ func TestAgainstAServer(t *testing.T) {
 			s := start(t, args...)
 			for name, scenario := range map[string]func(*testing.T, *server){
 				"approval":       approvalMovesTheKey,
+				"plain approval": plainApproval,
 				"refusals":       requestsEndWithoutApproval,
 				"number match":   numberMatching,
 				"lost reply":     lostReplyIsRepeated,
@@ -69,13 +70,13 @@ func TestARedisOutageDoesNotCostTheToken(t *testing.T) {
 	redis.Kill()
 
 	watching := watch(t, alice.Session)
-	_, err := alice.Whoami(t.Context())
+	_, err := alice.Profile(t.Context())
 	refused(t, err, "unavailable")
 	next(t, watching.drops)
 
 	redis.Restart()
 	next(t, watching.connects)
-	must(alice.Whoami(t.Context()))
+	must(alice.Profile(t.Context()))
 }
 
 // person is an account's first device.
@@ -89,7 +90,7 @@ func (s *server) register(t *testing.T, handle string) person {
 	t.Helper()
 	code := client.NewTrustCode()
 	login, err := s.Register(t.Context(), client.Registration{
-		Handle: handle, MasterKey: client.NewMasterKey(), TrustCodes: []string{code}, Device: client.DeviceInfo{Name: "First"},
+		Handle: handle, MasterKey: client.NewMasterKey(), TrustCodes: []string{code}, Device: client.DeviceDescription{Name: "First"},
 	})
 	ok(t, err)
 	return person{s.Session(login.SessionToken), login, code}
@@ -115,11 +116,11 @@ func watch(t *testing.T, session *client.Session) *watching {
 	go func() {
 		w.ended <- session.Watch(t.Context(), client.Watcher{
 			OnRequest:      func(r client.Request) { w.requests <- r },
-			OnResolved:     func(_, status string) { w.resolved <- status },
+			OnResolved:     func(r client.Resolution) { w.resolved <- string(r.Status) },
 			OnNotification: func(n client.Notification) { w.notifications <- n.Title },
 			OnActivity:     func(a client.Activity) { w.activity <- a.Action },
-			OnConnect:      func() { w.connects <- true },
-			OnDisconnect:   func(error, time.Duration) { w.drops <- true },
+			OnConnect:      func(client.Connection) { w.connects <- true },
+			OnDisconnect:   func(client.Disconnection) { w.drops <- true },
 		})
 	}()
 	return w
@@ -135,7 +136,7 @@ func next[T any](t *testing.T, from <-chan T) (value T) {
 	return value
 }
 
-func wait(t *testing.T, pending *client.PendingLogin) (*client.Login, error) {
+func wait(t *testing.T, pending *client.Approval) (*client.Login, error) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), nodtest.Patience)
 	defer cancel()

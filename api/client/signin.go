@@ -3,22 +3,9 @@ package client
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"net/http"
 	"time"
 )
-
-// DeviceInfo describes the device that signs in. Every field is optional.
-type DeviceInfo struct {
-	Name string `json:"name,omitempty"`
-	// Type is "computer", "desktop", "phone", "mobile" or "tablet".
-	Type    string `json:"type,omitempty"`
-	Browser string `json:"browser,omitempty"`
-	OS      string `json:"os,omitempty"`
-	// Fingerprint lets the account know this device again. Whoever has it can pass for the
-	// device, so make it random and keep it secret.
-	Fingerprint string `json:"fingerprint,omitempty"`
-}
 
 // Login is what every way of signing in returns.
 type Login struct {
@@ -27,14 +14,27 @@ type Login struct {
 	ExpiresAt    time.Time  `json:"expiresAt"`
 	Device       Device     `json:"device"`
 	Identities   []Identity `json:"identities"`
-	// MasterKey is set when an approver or a trust code provided one.
+	// MasterKey is set when an approver, a trust code or the registration provided one.
 	MasterKey []byte `json:"-"`
 }
 
-func (l *Login) complete() bool { return l.SessionToken != "" }
+// PasskeyLogin is what [Client.SignInWithPasskey] returns.
+type PasskeyLogin struct {
+	Login
+	// PRFEncryptedMasterKey is the wrapped master key that was stored with the passkey, if any.
+	// docs/api.md says how the passkey's PRF output opens it.
+	PRFEncryptedMasterKey string `json:"prfEncryptedMasterKey"`
+}
+
+// TrustCodeLogin is what [Client.SignInWithTrustCode] returns.
+type TrustCodeLogin struct {
+	Login
+	RemainingTrustCodes int `json:"remainingTrustCodes"`
+}
 
 // Challenge is the first half of a passkey ceremony. It can be answered once.
 type Challenge struct {
+	// ID goes back with the answer. It is empty for a signed-in device, whose session names the ceremony.
 	ID string
 	// Options is WebAuthn's JSON form of the options for the authenticator.
 	Options json.RawMessage
@@ -44,7 +44,7 @@ type Challenge struct {
 type Registration struct {
 	Handle      string
 	DisplayName string
-	Device      DeviceInfo
+	Device      DeviceDescription
 	NumberMatch bool
 
 	// TrustCodes come from [NewTrustCode]. Each can recover MasterKey once.
@@ -52,36 +52,49 @@ type Registration struct {
 	MasterKey  []byte
 
 	// Credential is the authenticator's answer to the challenge from [Client.StartRegistration]
-	// whose id is ChallengeID. Leave these three empty for an account without a passkey.
+	// whose id is ChallengeID. An account without a passkey needs none of these three.
 	Credential            json.RawMessage
 	ChallengeID           string
 	PRFEncryptedMasterKey string
 }
 
-// LoginOptions says how an account can sign in.
-type LoginOptions struct {
+// HandleCheck says whether a handle can be registered.
+type HandleCheck struct {
+	Available bool `json:"available"`
+	// Reason is a sentence that says why not.
+	Reason string `json:"reason,omitempty"`
+}
+
+// SignInMethods says how an account can sign in.
+type SignInMethods struct {
+	// HasDevices says that there is a device to ask for approval.
 	HasDevices bool
-	// Passkey is nil when the account has no passkey.
+	// Passkey is for [Client.SignInWithPasskey], and nil when the account has no passkey.
 	Passkey *Challenge
 }
 
-// CheckHandle reports whether handle can be registered, and if not, why.
-func (c *Client) CheckHandle(ctx context.Context, handle string) (available bool, reason string, err error) {
-	var reply struct {
-		Available bool
-		Reason    string
-	}
-	err = c.call(ctx, http.MethodGet, route("/api/register/check-handle", handle), nil, &reply)
-	return reply.Available, reply.Reason, err
+// SignInWithPasskeyOptions are the options of [Client.SignInWithPasskey].
+type SignInWithPasskeyOptions struct {
+	Device DeviceDescription
+}
+
+// SignInWithTrustCodeOptions are the options of [Client.SignInWithTrustCode].
+type SignInWithTrustCodeOptions struct {
+	Device DeviceDescription
+}
+
+// CheckHandle says whether handle can be registered.
+func (c *Client) CheckHandle(ctx context.Context, handle string) (*HandleCheck, error) {
+	return fetch[HandleCheck](ctx, c, http.MethodGet, route("/api/register/check-handle", handle), nil, "available")
 }
 
 // StartRegistration returns the challenge for a new account's passkey.
 func (c *Client) StartRegistration(ctx context.Context, handle string) (*Challenge, error) {
-	var reply struct {
+	reply, err := fetch[struct {
 		TempUserID string
 		Options    json.RawMessage
-	}
-	if err := c.call(ctx, http.MethodPost, "/api/register/start", object{"handle": handle}, &reply); err != nil {
+	}](ctx, c, http.MethodPost, "/api/register/start", object{"handle": handle}, "tempUserId")
+	if err != nil {
 		return nil, err
 	}
 	return &Challenge{ID: reply.TempUserID, Options: reply.Options}, nil
@@ -108,7 +121,7 @@ func (c *Client) Register(ctx context.Context, r Registration) (*Login, error) {
 		"trustCodes":            codes,
 		"credential":            r.Credential,
 		"prfEncryptedMasterKey": r.PRFEncryptedMasterKey,
-	})
+	}, "sessionToken")
 	if err != nil {
 		return nil, err
 	}
@@ -116,60 +129,48 @@ func (c *Client) Register(ctx context.Context, r Registration) (*Login, error) {
 	return login, nil
 }
 
-// StartLogin says how the account with this handle can sign in.
-func (c *Client) StartLogin(ctx context.Context, handle string) (*LoginOptions, error) {
-	var reply struct {
+// SignInMethods says how the account with this handle can sign in.
+func (c *Client) SignInMethods(ctx context.Context, handle string) (*SignInMethods, error) {
+	reply, err := fetch[struct {
 		HasDevices, HasPasskeys bool
 		AuthSessionID           string
 		AuthOptions             json.RawMessage
-	}
-	if err := c.call(ctx, http.MethodPost, "/api/login/start", object{"handle": handle}, &reply); err != nil {
+	}](ctx, c, http.MethodPost, "/api/login/start", object{"handle": handle}, "hasDevices")
+	if err != nil {
 		return nil, err
 	}
-	options := &LoginOptions{HasDevices: reply.HasDevices}
+	methods := &SignInMethods{HasDevices: reply.HasDevices}
 	if reply.HasPasskeys {
-		options.Passkey = &Challenge{ID: reply.AuthSessionID, Options: reply.AuthOptions}
+		methods.Passkey = &Challenge{ID: reply.AuthSessionID, Options: reply.AuthOptions}
 	}
-	return options, nil
+	return methods, nil
 }
 
-// LoginWithPasskey signs in with the authenticator's answer to the challenge from [Client.StartLogin].
-// It also returns the wrapped master key that was stored with the passkey, if any.
-func (c *Client) LoginWithPasskey(ctx context.Context, challengeID string, credential json.RawMessage, device DeviceInfo) (login *Login, prfEncryptedMasterKey string, err error) {
-	var reply struct {
-		Login
-		PRFEncryptedMasterKey string
-	}
-	body := object{"authSessionId": challengeID, "credential": credential, "device": device}
-	if err := c.call(ctx, http.MethodPost, "/api/login/passkey", body, &reply); err != nil {
-		return nil, "", err
-	}
-	return &reply.Login, reply.PRFEncryptedMasterKey, nil
+// SignInWithPasskey signs in with the authenticator's answer to the challenge from [Client.SignInMethods].
+func (c *Client) SignInWithPasskey(ctx context.Context, challengeID string, credential json.RawMessage, options SignInWithPasskeyOptions) (*PasskeyLogin, error) {
+	body := object{"authSessionId": challengeID, "credential": credential, "device": options.Device}
+	return fetch[PasskeyLogin](ctx, c, http.MethodPost, "/api/login/passkey", body, "sessionToken")
 }
 
-// ErrUnreadableKey means that the master key which came with a sign-in could not be decrypted.
-var ErrUnreadableKey = errors.New("the master key could not be decrypted: it was damaged, or made for somebody else")
-
-// LoginWithTrustCode signs in and recovers the master key. That uses the code up, so with
+// SignInWithTrustCode signs in and recovers the master key. That uses the code up, so with
 // [ErrUnreadableKey] it still returns the login, less the key.
-func (c *Client) LoginWithTrustCode(ctx context.Context, handle, code string, device DeviceInfo) (login *Login, codesLeft int, err error) {
+func (c *Client) SignInWithTrustCode(ctx context.Context, handle, code string, options SignInWithTrustCodeOptions) (*TrustCodeLogin, error) {
 	derived, err := readTrustCode(code)
 	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
-	var reply struct {
-		Login
-		EncryptedMasterKey  string
-		RemainingTrustCodes int
-	}
-	body := object{"handle": handle, "proof": derived.proof, "device": device}
-	if err := c.call(ctx, http.MethodPost, "/api/login/trust-code", body, &reply); err != nil {
-		return nil, 0, err
+	body := object{"handle": handle, "proof": derived.proof, "device": options.Device}
+	reply, err := fetch[struct {
+		TrustCodeLogin
+		EncryptedMasterKey string
+	}](ctx, c, http.MethodPost, "/api/login/trust-code", body, "sessionToken")
+	if err != nil {
+		return nil, err
 	}
 	if reply.EncryptedMasterKey != "" {
 		if reply.MasterKey, err = unseal(derived.wrap, "", reply.EncryptedMasterKey); err != nil {
 			err = ErrUnreadableKey
 		}
 	}
-	return &reply.Login, reply.RemainingTrustCodes, err
+	return &reply.TrustCodeLogin, err
 }

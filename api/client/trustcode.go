@@ -50,7 +50,7 @@ func readTrustCode(typed string) (trustCode, error) {
 // wrapUnderCodes makes the trustCodes field of a request.
 func wrapUnderCodes(masterKey []byte, codes []string) ([]object, error) {
 	if len(codes) > 0 && len(masterKey) == 0 {
-		return nil, errors.New("trust codes need the master key that they recover")
+		return nil, ErrNoMasterKey
 	}
 	wrapped := make([]object, len(codes))
 	for i, typed := range codes {

@@ -17,9 +17,7 @@ type Watcher struct {
 	// OnRequest is called once for each pending request, however often the socket reconnects.
 	OnRequest func(Request)
 	// OnResolved is called once for a request that OnRequest announced and that is no longer pending.
-	// The status is "approved", "denied", "cancelled" or "expired", or "" if it ended while the
-	// socket was down.
-	OnResolved func(id, status string)
+	OnResolved func(Resolution)
 
 	// OnNotification is called once for each notification. Kept ones that were sent while the socket
 	// was down, or before Watch began, arrive too, in order.
@@ -31,9 +29,29 @@ type Watcher struct {
 	OnActivity func(Activity)
 
 	// OnConnect is called each time the socket is up, before what was missed is delivered.
-	OnConnect func()
+	OnConnect func(Connection)
 	// OnDisconnect is called when the socket fails or cannot be opened, before the wait for the next try.
-	OnDisconnect func(err error, retryIn time.Duration)
+	OnDisconnect func(Disconnection)
+}
+
+// Resolution says that a request is no longer pending.
+type Resolution struct {
+	// ID is the [Request.ID].
+	ID string `json:"id"`
+	// Status is empty if the request ended while the socket was down.
+	Status RequestStatus `json:"status"`
+}
+
+// Connection describes a socket that has come up.
+type Connection struct {
+	// DeviceID is the device that the session belongs to.
+	DeviceID string `json:"deviceId"`
+}
+
+// Disconnection says why there is no socket, and how long it is until the next try.
+type Disconnection struct {
+	Err     error
+	RetryIn time.Duration
 }
 
 // Watch holds a socket for this device and reports to w. It reconnects after any failure, with delays
@@ -41,7 +59,7 @@ type Watcher struct {
 // died silently.
 //
 // It returns when ctx ends, or when the server refuses in a way that trying again cannot mend. If that
-// is because the session is over, the error has the code "invalid_session".
+// is because the session is over, the error has [CodeInvalidSession].
 func (s *Session) Watch(ctx context.Context, w Watcher) error {
 	state := watch{Watcher: w, session: s}
 	for {
@@ -50,7 +68,7 @@ func (s *Session) Watch(ctx context.Context, w Watcher) error {
 		})
 		if dismissed(err) {
 			// The close code also stands for an auth frame that came late, which leaves the token good.
-			if _, why := s.Whoami(ctx); ErrorCode(why) == "invalid_session" {
+			if _, why := s.Profile(ctx); ErrorCode(why) == CodeInvalidSession {
 				return why
 			}
 		}
@@ -62,7 +80,7 @@ func (s *Session) Watch(ctx context.Context, w Watcher) error {
 		}
 		delay := state.delay.next(err)
 		if w.OnDisconnect != nil {
-			w.OnDisconnect(err, delay)
+			w.OnDisconnect(Disconnection{Err: err, RetryIn: delay})
 		}
 		if !sleep(ctx, delay) {
 			return ctx.Err()
@@ -84,15 +102,18 @@ type watch struct {
 func (w *watch) receive(ctx context.Context, f frame) error {
 	switch f.Type {
 	case "connected":
-		var hello struct{ Pending []string }
+		var hello struct {
+			Connection
+			Pending []string
+		}
 		if err := json.Unmarshal(f.Data, &hello); err != nil {
 			return fmt.Errorf("read %s: %w", f.Type, err)
 		}
-		return w.connected(ctx, hello.Pending)
+		return w.connected(ctx, hello.Connection, hello.Pending)
 	case "login_request":
 		return deliver(f, w.request)
 	case "login_request_resolved":
-		return deliver(f, func(r struct{ ID, Status string }) { w.resolved(r.ID, r.Status) })
+		return deliver(f, w.resolved)
 	case "notification":
 		return deliver(f, w.notification)
 	case "activity":
@@ -114,20 +135,20 @@ func deliver[T any](f frame, to func(T)) error {
 }
 
 // connected catches up before the next message is read, so that the cursor never passes a gap.
-func (w *watch) connected(ctx context.Context, pending []string) (err error) {
+func (w *watch) connected(ctx context.Context, connection Connection, pending []string) (err error) {
 	var missed []Notification
 	if w.OnNotification != nil {
-		if missed, err = w.session.Notifications(ctx, w.After); err != nil {
+		if missed, err = w.session.Notifications(ctx, NotificationFilter{After: w.After}); err != nil {
 			return err
 		}
 	}
 	w.delay = backoff{}
 	if w.OnConnect != nil {
-		w.OnConnect()
+		w.OnConnect(connection)
 	}
 	for _, id := range slices.Clone(w.open) {
 		if !slices.Contains(pending, id) {
-			w.resolved(id, "")
+			w.resolved(Resolution{ID: id})
 		}
 	}
 	for _, n := range missed {
@@ -137,24 +158,24 @@ func (w *watch) connected(ctx context.Context, pending []string) (err error) {
 	return nil
 }
 
-func (w *watch) request(r Request) {
+func (w *watch) request(r sentRequest) {
 	if len(w.open) == maxOpen || slices.Contains(w.open, r.ID) {
 		return
 	}
 	w.open = append(w.open, r.ID)
 	if w.OnRequest != nil {
-		w.OnRequest(r)
+		w.OnRequest(r.received())
 	}
 }
 
-func (w *watch) resolved(id, status string) {
-	i := slices.Index(w.open, id)
+func (w *watch) resolved(r Resolution) {
+	i := slices.Index(w.open, r.ID)
 	if i < 0 {
 		return
 	}
 	w.open = slices.Delete(w.open, i, i+1)
 	if w.OnResolved != nil {
-		w.OnResolved(id, status)
+		w.OnResolved(r)
 	}
 }
 

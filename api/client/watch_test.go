@@ -26,12 +26,12 @@ func delaysOf(t *testing.T, n int, ws http.HandlerFunc) (delays []time.Duration)
 	defer cancel()
 	var due time.Time
 	err := scripted(t, map[string]http.HandlerFunc{"/ws": ws}).Session("token").Watch(ctx, client.Watcher{
-		OnDisconnect: func(_ error, retryIn time.Duration) {
+		OnDisconnect: func(d client.Disconnection) {
 			if time.Now().Before(due) {
 				t.Errorf("came back %s early", time.Until(due))
 			}
-			due = time.Now().Add(retryIn)
-			if delays = append(delays, retryIn); len(delays) == n {
+			due = time.Now().Add(d.RetryIn)
+			if delays = append(delays, d.RetryIn); len(delays) == n {
 				cancel()
 			}
 		},
@@ -68,14 +68,14 @@ func TestWatchHonoursRetryAfterOnTheUpgrade(t *testing.T) {
 }
 
 func TestWatchStopsAt1008AndBlamesTheTokenOnlyIfItIsDead(t *testing.T) {
-	for code, whoami := range map[string]http.HandlerFunc{
+	for code, profile := range map[client.Code]http.HandlerFunc{
 		"invalid_session": refuse(401, "invalid_session", ""),
 		"":                refuse(503, "unavailable", "1"),
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			c := scripted(t, map[string]http.HandlerFunc{"/ws": sends(websocket.StatusPolicyViolation, connected()), "/api/session": whoami})
+			c := scripted(t, map[string]http.HandlerFunc{"/ws": sends(websocket.StatusPolicyViolation, connected()), "/api/session": profile})
 			err := c.Session("token").Watch(t.Context(), client.Watcher{
-				OnDisconnect: func(err error, _ time.Duration) { t.Fatalf("reconnects after %v", err) },
+				OnDisconnect: func(d client.Disconnection) { t.Fatalf("reconnects after %v", d.Err) },
 			})
 			if err == nil || client.ErrorCode(err) != code {
 				t.Errorf("got %v, want the code %q", err, code)
@@ -99,7 +99,7 @@ func TestWatchKeepsALiveSocketAndDropsASilentOne(t *testing.T) {
 			defer cancel()
 			start := time.Now()
 			session := scripted(t, map[string]http.HandlerFunc{"/ws": socket(c.script)}).Session("token")
-			err := session.Watch(ctx, client.Watcher{OnDisconnect: func(error, time.Duration) { cancel() }})
+			err := session.Watch(ctx, client.Watcher{OnDisconnect: func(client.Disconnection) { cancel() }})
 			if dropped := errors.Is(err, context.Canceled); dropped != c.drops || (dropped && time.Since(start) != 30*time.Second) {
 				t.Errorf("%s: ended after %s with %v", name, time.Since(start), err)
 			}
@@ -121,7 +121,7 @@ func TestPromptsAreShownOnceAndWithdrawnAcrossReconnects(t *testing.T) {
 		var seen []string
 		_ = c.Session("token").Watch(t.Context(), client.Watcher{
 			OnRequest:  func(r client.Request) { seen = append(seen, "ask "+r.ID) },
-			OnResolved: func(id, status string) { seen = append(seen, fmt.Sprintf("end %s %q", id, status)) },
+			OnResolved: func(r client.Resolution) { seen = append(seen, fmt.Sprintf("end %s %q", r.ID, r.Status)) },
 		})
 		equal(t, "prompts", seen, []string{"ask a", "ask b", `end a ""`, "ask c", `end b "denied"`})
 	})

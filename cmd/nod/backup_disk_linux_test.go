@@ -34,7 +34,7 @@ func TestAFullDiskGives503AndCorruptsNothing(t *testing.T) {
 	everyoneIsSignedIn := func() {
 		t.Helper()
 		for _, token := range tokens {
-			_, err := c.Session(token).Whoami(ctx)
+			_, err := c.Session(token).Profile(ctx)
 			st.Must(t, err)
 		}
 	}

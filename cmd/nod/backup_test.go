@@ -77,7 +77,7 @@ func (o *operator) hasOnly(names string) {
 
 func clientOf(t *testing.T, node *nodtest.Node) *client.Client {
 	t.Helper()
-	c, err := client.New(node.URL, nil)
+	c, err := client.New(node.URL, client.Options{})
 	st.Must(t, err)
 	return c
 }
@@ -100,19 +100,20 @@ func settleIn(t *testing.T, node *nodtest.Node, pushes *pushtest.Service) reside
 	credential, err := json.Marshal(r.passkey.Create(t, challenge.Options))
 	st.Must(t, err)
 	login, err := c.Register(ctx, client.Registration{
-		Handle: "alice", DisplayName: "Alice 🔑", Device: client.DeviceInfo{Name: "Phone", Fingerprint: "phone"},
+		Handle: "alice", DisplayName: "Alice 🔑", Device: client.DeviceDescription{Name: "Phone", Fingerprint: "phone"},
 		TrustCodes: []string{r.trustCode}, MasterKey: r.masterKey, Credential: credential, ChallengeID: challenge.ID,
 	})
 	st.Must(t, err)
 	r.token, r.expiresAt = login.SessionToken, login.ExpiresAt
 
-	r.pushKey, err = c.PushKey(ctx)
+	pushKey, err := c.PushKey(ctx)
 	st.Must(t, err)
+	r.pushKey = pushKey.PublicKey
 	r.browser = pushes.Subscribe(r.pushKey)
 	subscription := client.PushSubscription{Endpoint: r.browser.Endpoint}
-	subscription.Keys.P256dh, subscription.Keys.Auth = r.browser.P256dh, r.browser.Auth
+	subscription.Keys.P256DH, subscription.Keys.Auth = r.browser.P256dh, r.browser.Auth
 	st.Must(t, c.Session(r.token).SubscribePush(ctx, subscription))
-	_, err = c.Admin(node.AdminToken).Notify(ctx, "alice", client.NewNotification{Title: "Kept", TTL: 24 * time.Hour})
+	_, err = c.Admin(node.AdminToken).Notify(ctx, "alice", client.NotificationDraft{Title: "Kept", TTL: 24 * time.Hour})
 	st.Must(t, err)
 	return r
 }
@@ -121,13 +122,13 @@ func settleIn(t *testing.T, node *nodtest.Node, pushes *pushtest.Service) reside
 func (r resident) isAtHome(t *testing.T, node *nodtest.Node) {
 	t.Helper()
 	ctx, c := t.Context(), clientOf(t, node)
-	if _, err := c.Session(r.token).Whoami(ctx); (err == nil) != time.Now().Before(r.expiresAt) {
+	if _, err := c.Session(r.token).Profile(ctx); (err == nil) != time.Now().Before(r.expiresAt) {
 		t.Errorf("a session that ends at %v gave %v", r.expiresAt, err)
 	}
-	if key, err := c.PushKey(ctx); key != r.pushKey {
-		t.Errorf("the VAPID key is %q, %v; want %q", key, err, r.pushKey)
+	if key, err := c.PushKey(ctx); err != nil || key.PublicKey != r.pushKey {
+		t.Errorf("the VAPID key is %+v, %v; want %q", key, err, r.pushKey)
 	}
-	login, _, err := c.LoginWithTrustCode(ctx, "alice", r.trustCode, client.DeviceInfo{Fingerprint: "phone"})
+	login, err := c.SignInWithTrustCode(ctx, "alice", r.trustCode, client.SignInWithTrustCodeOptions{Device: client.DeviceDescription{Fingerprint: "phone"}})
 	st.Must(t, err)
 	if !bytes.Equal(login.MasterKey, r.masterKey) || login.Device.Name != "Phone" || login.Identities[0].DisplayName != "Alice 🔑" {
 		t.Errorf("the trust code gave another key, or device %q of %v", login.Device.Name, login.Identities)
@@ -146,7 +147,7 @@ func TestMovingToRedisSignsNobodyOut(t *testing.T) {
 	ctx, o, pushes, redisURL := t.Context(), newOperator(t), pushtest.Start(t), redistest.Start(t).URL()
 	before := nodtest.Start(t, "--push-allow-hosts", pushes.Host())
 	alice, c := settleIn(t, before, pushes), clientOf(t, before)
-	pending, err := c.RequestApproval(ctx, "alice", client.DeviceInfo{Name: "Laptop"})
+	pending, err := c.RequestApproval(ctx, "alice", client.RequestApprovalOptions{Device: client.DeviceDescription{Name: "Laptop"}})
 	st.Must(t, err)
 	before.Stop()
 
@@ -159,25 +160,25 @@ func TestMovingToRedisSignsNobodyOut(t *testing.T) {
 	if len(requests) != 1 {
 		t.Fatalf("the pending requests are %v, %v", requests, err)
 	}
-	st.Must(t, phone.Approve(ctx, requests[0], alice.masterKey, ""))
+	st.Must(t, phone.Approve(ctx, requests[0], client.ApproveOptions{MasterKey: alice.masterKey}))
 	if login, err := pending.Wait(ctx); err != nil || !bytes.Equal(login.MasterKey, alice.masterKey) {
 		t.Fatalf("a request made before the move did not get the key: %v", err)
 	}
-	if kept, err := phone.Notifications(ctx, ""); len(kept) != 1 {
+	if kept, err := phone.Notifications(ctx, client.NotificationFilter{}); len(kept) != 1 {
 		t.Errorf("the kept notifications are %v, %v", kept, err)
 	}
 	// The push service takes only what the old VAPID key signed.
-	_, err = c.Admin(after.AdminToken).Notify(ctx, "alice", client.NewNotification{Title: "Moved", Push: true})
+	_, err = c.Admin(after.AdminToken).Notify(ctx, "alice", client.NotificationDraft{Title: "Moved", Push: true})
 	st.Must(t, err)
 	nodtest.Eventually(t, "a push arrives from the new node", func() bool {
 		delivered := alice.browser.Delivered()
 		return len(delivered) > 0 && bytes.Contains(delivered[len(delivered)-1].Payload, []byte("Moved"))
 	})
-	options, err := c.StartLogin(ctx, "alice")
+	options, err := c.SignInMethods(ctx, "alice")
 	st.Must(t, err)
 	assertion, err := json.Marshal(alice.passkey.Get(t, options.Passkey.Options))
 	st.Must(t, err)
-	_, _, err = c.LoginWithPasskey(ctx, options.Passkey.ID, assertion, client.DeviceInfo{})
+	_, err = c.SignInWithPasskey(ctx, options.Passkey.ID, assertion, client.SignInWithPasskeyOptions{})
 	st.Must(t, err)
 
 	o.fails("already has accounts", "restore", "nod.backup", "--redis-url", redisURL)
@@ -190,7 +191,7 @@ func TestBackupWhileServing(t *testing.T) {
 	t.Parallel()
 	ctx, o := t.Context(), newOperator(t)
 	node := nodtest.Start(t, "--data-dir", o.path("nod-data"))
-	_, err := clientOf(t, node).Admin(node.AdminToken).CreateAccount(ctx, client.NewAccount{Handle: "alice"})
+	_, err := clientOf(t, node).Admin(node.AdminToken).CreateAccount(ctx, client.AccountDraft{Handle: "alice"})
 	st.Must(t, err)
 
 	o.env = []string{"NOD_URL=" + node.URL}

@@ -39,7 +39,7 @@ func (f *AdminFlags) run(command func(*console, *client.Admin) error) error {
 			return err
 		}
 		err = command(c, server.Admin(token))
-		if client.ErrorCode(err) == "invalid_admin_token" {
+		if client.ErrorCode(err) == client.CodeInvalidAdminToken {
 			return fmt.Errorf("the server at %s does not accept the admin token from %s", f.address(), source)
 		}
 		return err
@@ -90,7 +90,7 @@ type createAccountCommand struct {
 // Run creates the account.
 func (cmd *createAccountCommand) Run(ctx context.Context, parent *adminCommand) error {
 	return parent.run(func(c *console, admin *client.Admin) error {
-		account, err := admin.CreateAccount(ctx, client.NewAccount(*cmd))
+		account, err := admin.CreateAccount(ctx, client.AccountDraft{Handle: cmd.Handle, DisplayName: cmd.DisplayName, NumberMatch: cmd.NumberMatch})
 		if err != nil {
 			return err
 		}
@@ -114,7 +114,8 @@ func (cmd *issueSessionCommand) Run(ctx context.Context, parent *adminCommand) e
 		if cmd.Save {
 			return cmd.save(ctx, c, admin, parent.address())
 		}
-		login, err := admin.IssueSession(ctx, cmd.Account, client.DeviceInfo{Name: cmp.Or(cmd.DeviceName, "Issued by an operator")})
+		device := client.DeviceDescription{Name: cmp.Or(cmd.DeviceName, "Issued by an operator")}
+		login, err := admin.IssueSession(ctx, cmd.Account, client.IssueSessionOptions{Device: device})
 		if err == nil {
 			c.say("%s", login.SessionToken)
 		}
@@ -135,7 +136,7 @@ func (cmd *issueSessionCommand) save(ctx context.Context, c *console, admin *cli
 	if err != nil {
 		return err
 	}
-	login, err := admin.IssueSession(ctx, cmd.Account, info)
+	login, err := admin.IssueSession(ctx, cmd.Account, client.IssueSessionOptions{Device: info})
 	if err != nil {
 		return err
 	}
@@ -146,7 +147,7 @@ func (cmd *issueSessionCommand) save(ctx context.Context, c *console, admin *cli
 		return err
 	}
 	if login.MasterKey != nil {
-		if devices, err := d.server.Session(d.token).Devices(ctx); err == nil && len(devices) > 1 {
+		if devices, err := d.server.Session(d.token).Devices(ctx, client.DeviceFilter{}); err == nil && len(devices) > 1 {
 			c.say("Warning: this master key is new, so the account's other devices do not have it. \"nod login\" gets theirs.")
 		}
 	}
@@ -175,7 +176,7 @@ type eraseCommand struct {
 // Run erases the account that the person confirms, by id, in case its handle changes hands meanwhile.
 func (cmd *eraseCommand) Run(ctx context.Context, parent *adminCommand) error {
 	return parent.run(func(c *console, admin *client.Admin) error {
-		held, err := fetchExport(ctx, admin, cmd.Account)
+		held, err := admin.ExportAccount(ctx, cmd.Account)
 		if err != nil {
 			return err
 		}

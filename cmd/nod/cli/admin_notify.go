@@ -35,13 +35,13 @@ func (cmd *notifyCommand) Validate() error {
 // Run sends the notification and prints its id.
 func (cmd *notifyCommand) Run(ctx context.Context, parent *adminCommand) error {
 	return parent.run(func(c *console, admin *client.Admin) error {
-		n := client.NewNotification{Title: cmd.Title, Body: cmd.Body, URL: cmd.Link, TTL: time.Duration(cmd.TTL), Push: cmd.Push}
+		n := client.NotificationDraft{Title: cmd.Title, Body: cmd.Body, URL: cmd.Link, TTL: time.Duration(cmd.TTL), Push: cmd.Push}
 		if cmd.Data != "" {
 			n.Data = json.RawMessage(cmd.Data)
 		}
-		id, err := admin.Notify(ctx, cmd.Account, n)
+		sent, err := admin.Notify(ctx, cmd.Account, n)
 		if err == nil {
-			c.say("Sent notification %s.", id)
+			c.say("Sent notification %s.", sent.ID)
 		}
 		return err
 	})

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"strings"
 	"text/tabwriter"
@@ -17,38 +16,16 @@ const (
 	clearScreen    = "\x1b[H\x1b[J"
 )
 
-// export is the part of an account's export that commands read.
-type export struct {
-	client.Security
-	Account struct {
-		client.Account
-		CreatedAt time.Time
-	}
-	Devices  []client.Device
-	Sessions []client.SessionInfo
-	Requests []client.Request
-	Logs     []client.Activity
-}
-
-func fetchExport(ctx context.Context, admin *client.Admin, account string) (*export, error) {
-	data, err := admin.ExportAccount(ctx, account)
-	if err != nil {
-		return nil, err
-	}
-	var held export
-	return &held, json.Unmarshal(data, &held)
-}
-
 type exportCommand struct{ accountArg }
 
 // Run prints the export.
 func (cmd *exportCommand) Run(ctx context.Context, parent *adminCommand) error {
 	return parent.run(func(c *console, admin *client.Admin) error {
-		data, err := admin.ExportAccount(ctx, cmd.Account)
+		held, err := admin.ExportAccount(ctx, cmd.Account)
 		if err != nil {
 			return err
 		}
-		text, err := plainJSON(data)
+		text, err := plainJSON(held.JSON)
 		c.write(text)
 		return err
 	})
@@ -59,7 +36,7 @@ type showCommand struct{ accountArg }
 // Run prints a summary of the account.
 func (cmd *showCommand) Run(ctx context.Context, parent *adminCommand) error {
 	return parent.run(func(c *console, admin *client.Admin) error {
-		held, err := fetchExport(ctx, admin, cmd.Account)
+		held, err := admin.ExportAccount(ctx, cmd.Account)
 		if err != nil {
 			return err
 		}
@@ -83,7 +60,7 @@ func (cmd *showCommand) Run(ctx context.Context, parent *adminCommand) error {
 			devices = append(devices, []any{deviceState(d), d.TrustLevel, localTime(d.LastSeenAt), d.IPAddress, d.Name})
 		}
 		activity := [][]any{{"TIME", "SEVERITY", "ADDRESS", "ACTIVITY"}}
-		for _, row := range held.Logs[:min(len(held.Logs), shownActivity)] {
+		for _, row := range held.Activity[:min(len(held.Activity), shownActivity)] {
 			activity = append(activity, []any{localTime(row.CreatedAt), row.Severity, row.IPAddress, row.Action})
 		}
 		for _, rows := range [][][]any{devices, activity} {

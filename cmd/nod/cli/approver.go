@@ -99,9 +99,9 @@ func (a *approver) carryOut(ctx context.Context, p *prompt, answer string) (done
 	}
 	switch answer {
 	case "d", "deny", "n", "no":
-		return a.settle("Denied.", a.session.Deny(ctx, p.ID))
+		return a.settle("Denied.", a.session.Deny(ctx, p.ID, client.DenyOptions{}))
 	case "r", "report":
-		return a.settle("Denied and reported. That address cannot ask again for an hour.", a.session.Report(ctx, p.ID))
+		return a.settle("Denied and reported. That address cannot ask again for an hour.", a.session.Deny(ctx, p.ID, client.DenyOptions{Report: true}))
 	case "s", "skip":
 		return a.settle("Skipped. Another device can still answer it.", nil)
 	}
@@ -115,13 +115,13 @@ func (a *approver) settle(success string, err error) (done bool, fatal error) {
 	case err == nil:
 		a.c.say("%s", success)
 		return true, nil
-	case wasWithdrawn, code == "invalid_session",
+	case wasWithdrawn, code == client.CodeInvalidSession,
 		errors.Is(err, errNoInput), errors.Is(err, errInterrupted), errors.Is(err, context.Canceled):
 		return true, err
-	case code == "already_decided", code == "request_expired", code == "request_not_found":
+	case code == client.CodeAlreadyDecided, code == client.CodeRequestExpired, code == client.CodeRequestNotFound:
 		a.c.say("Too late: %s.", describe(err))
 		return true, nil
-	case code == "reauthentication_required":
+	case code == client.CodeReauthenticationRequired:
 		a.c.say("This device may not approve. Run %s, then %s.", a.device.command("logout"), a.device.signInCommands())
 	default:
 		a.c.say("That did not work: %s.", describe(err))
@@ -130,10 +130,10 @@ func (a *approver) settle(success string, err error) (done bool, fatal error) {
 }
 
 func (a *approver) approve(ctx context.Context, p *prompt, matchCode string) (success string, err error) {
-	err = a.session.Approve(ctx, p.Request, a.device.key, matchCode)
-	if client.ErrorCode(err) == "step_up_required" {
+	err = a.session.Approve(ctx, p.Request, client.ApproveOptions{MasterKey: a.device.key, MatchCode: matchCode})
+	if client.ErrorCode(err) == client.CodeStepUpRequired {
 		if err = a.stepUp(ctx, p); err == nil {
-			err = a.session.Approve(ctx, p.Request, a.device.key, matchCode)
+			err = a.session.Approve(ctx, p.Request, client.ApproveOptions{MasterKey: a.device.key, MatchCode: matchCode})
 		}
 	}
 	if p.RequesterPublicKey == "" {
@@ -143,18 +143,18 @@ func (a *approver) approve(ctx context.Context, p *prompt, matchCode string) (su
 }
 
 func (a *approver) stepUp(ctx context.Context, p *prompt) error {
-	options, err := a.session.StartStepUp(ctx)
+	methods, err := a.session.StepUpMethods(ctx)
 	switch {
 	case err != nil:
 		return err
-	case slices.Contains(options.Methods, "trust_code"):
+	case methods.TrustCode:
 		a.c.say("This device must verify you first. The code is not used up.")
 		code, err := a.c.askSecret(p.open, "Trust code (not shown):")
 		if err != nil {
 			return err
 		}
 		return a.session.StepUpWithTrustCode(ctx, code)
-	case slices.Contains(options.Methods, "host"):
+	case methods.Host:
 		return fmt.Errorf("this device must verify you first, and the account has no trust code; an operator can run %s",
 			a.device.command("admin step-up"))
 	default:

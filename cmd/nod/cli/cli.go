@@ -70,7 +70,7 @@ func explain(err error) error {
 		f.code = exitDenied
 	case errors.Is(err, client.ErrExpired):
 		f.code = exitExpired
-	case errors.Is(err, errSignedOut), client.ErrorCode(err) == "invalid_session":
+	case errors.Is(err, errSignedOut), client.ErrorCode(err) == client.CodeInvalidSession:
 		f.code = exitSignedOut
 	}
 	return f
@@ -84,7 +84,7 @@ func describe(err error) string {
 			return fmt.Sprintf("%s (try again in %s)", text, refusal.RetryAfter)
 		case refusal.Code == "" && refusal.Status >= http.StatusInternalServerError:
 			return text + "; is the server behind the proxy running?"
-		case refusal.Code == "", refusal.Code == "not_found":
+		case refusal.Code == "", refusal.Code == client.CodeNotFound:
 			return text + "; check the address in --url or NOD_URL"
 		}
 	}
@@ -115,7 +115,7 @@ func completeURL(address string) string {
 }
 
 func connect(address string) (*client.Client, error) {
-	c, err := client.New(address, nil)
+	c, err := client.New(address, client.Options{})
 	if err != nil {
 		return nil, fmt.Errorf("--url: %w", err)
 	}

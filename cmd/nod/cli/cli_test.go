@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/nod/nod/api/client"
 	"github.com/nod/nod/internal/nodtest"
 	"github.com/nod/nod/internal/redistest"
 )
@@ -62,7 +63,7 @@ func aTrustCodeRecoversTheKey(t *testing.T, d *desk) {
 
 	ended := d.session("second")
 	d.with("NOD_PROFILE=second").run("logout")
-	if _, err := ended.Whoami(t.Context()); err == nil {
+	if _, err := ended.Profile(t.Context()); err == nil {
 		t.Error("the session outlived the logout")
 	}
 	d.fails(5, "nod login recovering --profile second", "status", "--profile", "second")
@@ -75,7 +76,7 @@ func anOperatorManagesAnAccount(t *testing.T, d *desk) {
 	id := find(t, d.run("admin", "create-account", "managed", "--number-match"), `account ([\w-]{36})`)
 	token := strings.TrimSpace(d.run("admin", "issue-session", id, "--device-name", "Kiosk\u200f"))
 	session := d.client().Session(token)
-	equal(t, "account of the printed token", must(session.Whoami(t.Context())).Account.ID, id)
+	equal(t, "account of the printed token", must(session.Profile(t.Context())).Account.ID, id)
 
 	d.start("admin", "step-up", "--stdin").pipe(token).exits(0)
 	shown := d.run("admin", "show", "managed")
@@ -94,7 +95,7 @@ func anOperatorManagesAnAccount(t *testing.T, d *desk) {
 	cluster.exits(0)
 
 	d.run("admin", "sign-out", "managed")
-	if _, err := session.Whoami(t.Context()); err == nil {
+	if _, err := session.Profile(t.Context()); err == nil {
 		t.Error("the session outlived the sign-out")
 	}
 	d.fails(1, "nothing was erased", "admin", "erase", "managed")
@@ -118,7 +119,7 @@ func TestAMasterKeyIsNeverOverwritten(t *testing.T) {
 	d.fails(1, "holds the master key of alice", "register", "bob", "--profile", "p")
 	d.run("admin", "issue-session", "alice", "--save", "--profile", "p")
 	equal(t, "key after signing in again", d.file("p", "master-key"), key)
-	equal(t, "devices", len(must(d.session("p").Devices(t.Context()))), 1)
+	equal(t, "devices", len(must(d.session("p").Devices(t.Context(), client.DeviceFilter{}))), 1)
 
 	// The same handle on another account has another key.
 	d.run("admin", "erase", "alice", "--yes")

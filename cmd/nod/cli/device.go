@@ -58,7 +58,7 @@ func (d *device) session() (*client.Session, error) {
 
 // ifEnded adds the way back in to an error which says that the session is over.
 func (d *device) ifEnded(err error) error {
-	if client.ErrorCode(err) == "invalid_session" {
+	if client.ErrorCode(err) == client.CodeInvalidSession {
 		return fmt.Errorf("%w: the session has expired or was ended; sign in again with %s", errSignedOut, d.signInCommands())
 	}
 	return err
@@ -71,29 +71,29 @@ func (d *device) signInCommands() string {
 
 // prepare runs before the server is asked to sign handle in. It refuses a profile that is in use, and
 // proves that the profile can be written while nothing has been spent. An empty handle is one not yet known.
-func (d *device) prepare(ctx context.Context, handle, name string) (client.DeviceInfo, error) {
+func (d *device) prepare(ctx context.Context, handle, name string) (client.DeviceDescription, error) {
 	owner := primaryHandle(d.Identities)
 	// The old token goes only to the server that issued it.
 	if issuer, err := connect(d.URL); err == nil && d.token != "" {
-		if _, err := issuer.Session(d.token).Whoami(ctx); err == nil {
-			return client.DeviceInfo{}, fmt.Errorf(
+		if _, err := issuer.Session(d.token).Profile(ctx); err == nil {
+			return client.DeviceDescription{}, fmt.Errorf(
 				"the profile in %s is already signed in as %s; to act as another device add --profile DIR, or first run %s",
 				d.dir, owner, d.command("logout"))
 		}
 	}
 	if len(d.key) > 0 && len(d.Identities) > 0 && handle != "" && !d.hasHandle(handle) {
-		return client.DeviceInfo{}, fmt.Errorf(
+		return client.DeviceDescription{}, fmt.Errorf(
 			"the profile in %s holds the master key of %s; use another with --profile DIR, or delete that key with %s",
 			d.dir, owner, d.command("logout --forget"))
 	}
 	d.Fingerprint = cmp.Or(d.Fingerprint, rand.Text())
 	if err := d.writeSettings(); err != nil {
-		return client.DeviceInfo{}, fmt.Errorf("cannot write the profile: %w", err)
+		return client.DeviceDescription{}, fmt.Errorf("cannot write the profile: %w", err)
 	}
 	systems := map[string]string{"darwin": "macOS", "linux": "Linux", "windows": "Windows"}
-	return client.DeviceInfo{
+	return client.DeviceDescription{
 		Name:        cmp.Or(name, d.defaultName()),
-		Type:        "computer",
+		Type:        client.DeviceTypeComputer,
 		Browser:     "nod",
 		OS:          cmp.Or(systems[runtime.GOOS], runtime.GOOS),
 		Fingerprint: d.Fingerprint,

@@ -93,15 +93,15 @@ func (d *desk) file(path ...string) string {
 	return strings.TrimSpace(string(must(os.ReadFile(filepath.Join(d.home, filepath.Join(path...))))))
 }
 
-func (d *desk) client() *client.Client { return must(client.New(d.node.URL, nil)) }
+func (d *desk) client() *client.Client { return must(client.New(d.node.URL, client.Options{})) }
 
 // session acts as a profile's device behind the back of its commands.
 func (d *desk) session(profile string) *client.Session {
 	return d.client().Session(d.file(profile, "token"))
 }
 
-func (d *desk) ask(handle, deviceName string) *client.PendingLogin {
-	return must(d.client().RequestApproval(d.t.Context(), handle, client.DeviceInfo{Name: deviceName}))
+func (d *desk) ask(handle, deviceName string) *client.Approval {
+	return must(d.client().RequestApproval(d.t.Context(), handle, client.RequestApprovalOptions{Device: client.DeviceDescription{Name: deviceName}}))
 }
 
 func (p *program) Write(data []byte) (int, error) {

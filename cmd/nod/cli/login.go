@@ -36,7 +36,7 @@ func (l *loginCommand) Run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		pending, err := d.server.RequestApproval(ctx, l.Handle, info)
+		pending, err := d.server.RequestApproval(ctx, l.Handle, client.RequestApprovalOptions{Device: info})
 		if err != nil {
 			return err
 		}
@@ -61,7 +61,7 @@ func (l *loginCommand) Run(ctx context.Context) error {
 	})
 }
 
-func withdraw(interrupted context.Context, pending *client.PendingLogin) error {
+func withdraw(interrupted context.Context, pending *client.Approval) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(interrupted), cancelTimeout)
 	defer cancel()
 	if err := pending.Cancel(ctx); err != nil {

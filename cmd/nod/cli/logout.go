@@ -20,7 +20,7 @@ func (l *logoutCommand) Run(ctx context.Context) error {
 		if d.token == "" {
 			c.say("Not signed in.")
 		} else {
-			if err := d.server.Session(d.token).Logout(ctx); err != nil {
+			if err := d.server.Session(d.token).SignOut(ctx); err != nil {
 				return fmt.Errorf("still signed in: %w", err)
 			}
 			if err := d.remove(tokenFile); err != nil {

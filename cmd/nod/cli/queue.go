@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/nod/nod/api/client"
 )
@@ -12,7 +11,6 @@ import (
 // prompt is a pending request that is waiting for the person.
 type prompt struct {
 	client.Request
-	deadline time.Time
 	// open ends when the request is no longer pending, with a withdrawn as its cause.
 	open     context.Context //nolint:containedctx // the request's lifetime, which questions wait on
 	withdraw context.CancelCauseFunc
@@ -20,17 +18,17 @@ type prompt struct {
 }
 
 // withdrawn is the status with which a request was resolved, or "" if that is not known.
-type withdrawn string
+type withdrawn client.RequestStatus
 
 func (w withdrawn) Error() string {
-	switch w {
-	case "approved":
+	switch client.RequestStatus(w) {
+	case client.RequestApproved:
 		return "it was approved on another device"
-	case "denied":
+	case client.RequestDenied:
 		return "it was denied"
-	case "cancelled":
+	case client.RequestCancelled:
 		return "the new device cancelled it"
-	case "expired":
+	case client.RequestExpired:
 		return "it expired"
 	default:
 		return "it ended while this device was offline"
@@ -47,7 +45,7 @@ type queue struct {
 func newQueue() *queue { return &queue{added: make(chan struct{}, 1)} }
 
 func (q *queue) add(ctx context.Context, r client.Request) {
-	p := &prompt{Request: r, deadline: time.Now().Add(time.Duration(r.ExpiresIn) * time.Second)}
+	p := &prompt{Request: r}
 	p.open, p.withdraw = context.WithCancelCause(ctx)
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -58,11 +56,11 @@ func (q *queue) add(ctx context.Context, r client.Request) {
 	}
 }
 
-func (q *queue) resolve(id, status string) {
+func (q *queue) resolve(r client.Resolution) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if i := slices.IndexFunc(q.prompts, func(p *prompt) bool { return p.ID == id }); i >= 0 {
-		q.prompts[i].withdraw(withdrawn(status))
+	if i := slices.IndexFunc(q.prompts, func(p *prompt) bool { return p.ID == r.ID }); i >= 0 {
+		q.prompts[i].withdraw(withdrawn(r.Status))
 		q.prompts = slices.Delete(q.prompts, i, i+1)
 	}
 }

@@ -3,6 +3,8 @@ package cli
 import (
 	"context"
 	"errors"
+
+	"github.com/nod/nod/api/client"
 )
 
 type recoverCommand struct {
@@ -28,19 +30,19 @@ func (r *recoverCommand) Run(ctx context.Context) error {
 			return err
 		}
 		// A wrong address or handle should show before the person has typed 25 characters.
-		if _, err := d.server.StartLogin(ctx, r.Handle); err != nil {
+		if _, err := d.server.SignInMethods(ctx, r.Handle); err != nil {
 			return err
 		}
 		code, err := c.askSecret(ctx, "Trust code (not shown):")
 		if err != nil {
 			return err
 		}
-		login, left, err := d.server.LoginWithTrustCode(ctx, r.Handle, code, info)
+		login, err := d.server.SignInWithTrustCode(ctx, r.Handle, code, client.SignInWithTrustCodeOptions{Device: info})
 		if login == nil {
 			return err
 		}
-		err = errors.Join(err, d.keep(c, login))
-		c.say("That code is used up. Trust codes left: %d.", left)
+		err = errors.Join(err, d.keep(c, &login.Login))
+		c.say("That code is used up. Trust codes left: %d.", login.RemainingTrustCodes)
 		return err
 	})
 }

@@ -25,7 +25,7 @@ func (s *statusCommand) Run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		who, err := session.Whoami(ctx)
+		who, err := session.Profile(ctx)
 		if err != nil {
 			return d.ifEnded(err)
 		}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"reflect"
 	"strconv"
 	"strings"
 	"unicode"
@@ -31,8 +32,8 @@ func plain(text string) string {
 // sprintf is fmt.Sprintf with every string argument made plain, so that only the format can steer the terminal.
 func sprintf(format string, args ...any) string {
 	for i, arg := range args {
-		if text, ok := arg.(string); ok {
-			args[i] = plain(text)
+		if value := reflect.ValueOf(arg); value.Kind() == reflect.String {
+			args[i] = plain(value.String())
 		}
 	}
 	return fmt.Sprintf(format, args...)

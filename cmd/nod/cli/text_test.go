@@ -25,7 +25,7 @@ func assertHarmless(t *testing.T, what, text string) {
 func TestOthersTextNeverSteersTheTerminal(t *testing.T) {
 	h := hostile
 	request := requestText(&prompt{Request: client.Request{
-		Handle: h, DeviceName: h, DeviceType: h, Browser: h, OS: h, IPAddress: h, Location: client.Location{City: h, Country: h},
+		Handle: h, DeviceName: h, DeviceType: hostile, Browser: h, OS: h, IPAddress: h, Location: client.Location{City: h, Country: h},
 	}}, "")
 	assertHarmless(t, "a request", request)
 	if lines := strings.Count(request, "\n"); lines != 7 {
@@ -40,6 +40,7 @@ func TestOthersTextNeverSteersTheTerminal(t *testing.T) {
 		}
 	}
 
+	assertHarmless(t, "a trust level", sprintf("%s", client.TrustLevel(h)))
 	assertHarmless(t, "a table", nodeTable([]client.Node{{ID: h, Address: h, Version: h}}))
 	assertHarmless(t, "an error", explain(&client.Error{Code: "internal", Message: h}).Error())
 
@@ -61,7 +62,8 @@ func TestOrdinaryTextIsLeftAlone(t *testing.T) {
 }
 
 func TestRequestShowsPlaceAndNetwork(t *testing.T) {
-	text := requestText(&prompt{deadline: time.Now().Add(-time.Hour), Request: client.Request{
+	text := requestText(&prompt{Request: client.Request{
+		Deadline:  time.Now().Add(-time.Hour),
 		IPAddress: "203.0.113.9", Location: client.Location{City: "Lyon", CountryCode: "FR", Anonymous: true},
 	}}, "")
 	for _, want := range []string{"(0:00 left)", "203.0.113.9, a different network", "Lyon, FR, through a known VPN or proxy"} {

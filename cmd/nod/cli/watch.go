@@ -34,7 +34,7 @@ func (w *watchCommand) Run(ctx context.Context) error {
 		if ctx.Err() != nil || errors.Is(err, errInterrupted) {
 			return nil
 		}
-		if client.ErrorCode(err) == "invalid_request" {
+		if client.ErrorCode(err) == client.CodeInvalidRequest {
 			return fmt.Errorf("%s is damaged; remove it (%w)", d.path(cursorFile), err)
 		}
 		return d.ifEnded(err)
@@ -47,7 +47,7 @@ func watch(ctx context.Context, c *console, d *device) error {
 		return err
 	}
 	// A wrong address is worth stopping for. An outage is not, since Watch outlasts it.
-	who, err := session.Whoami(ctx)
+	who, err := session.Profile(ctx)
 	if err == nil {
 		d.Identities = who.Account.Identities
 	} else if refusal, ok := errors.AsType[*client.Error](err); !ok || refusal.Status < http.StatusInternalServerError {
@@ -94,14 +94,14 @@ type linkReport struct {
 	problem  string
 }
 
-func (l *linkReport) up() {
+func (l *linkReport) up(client.Connection) {
 	l.c.say("%s", l.greeting)
 	l.greeting, l.problem = "Connected again.", ""
 }
 
-func (l *linkReport) down(err error, _ time.Duration) {
+func (l *linkReport) down(d client.Disconnection) {
 	if l.problem == "" {
-		l.problem = strings.TrimSuffix(err.Error(), ".")
+		l.problem = strings.TrimSuffix(d.Err.Error(), ".")
 		l.c.say("Offline: %s. Trying again until it works.", l.problem)
 	}
 }
@@ -127,9 +127,9 @@ func requestText(p *prompt, fingerprint string) string {
 	if p.Location.Anonymous {
 		place = joined(place, "through a known VPN or proxy")
 	}
-	return sprintf("\nRequest to sign in as %s (%s left)\n", p.Handle, minutes(time.Until(p.deadline))) +
+	return sprintf("\nRequest to sign in as %s (%s left)\n", p.Handle, minutes(time.Until(p.Deadline))) +
 		sprintf("  Device           %s\n", p.DeviceName) +
-		sprintf("  Runs             %s\n", joined(p.Browser, p.OS, p.DeviceType)) +
+		sprintf("  Runs             %s\n", joined(p.Browser, p.OS, string(p.DeviceType))) +
 		sprintf("  Address          %s, %s\n", p.IPAddress, network) +
 		sprintf("  Place            %s\n", cmp.Or(place, "unknown")) +
 		sprintf("  Key fingerprint  %s\n", fingerprint)

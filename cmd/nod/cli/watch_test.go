@@ -30,8 +30,8 @@ func theKeyMovesFromDeviceToDevice(t *testing.T, d *desk) {
 	second := d.start("watch", "--profile", "laptop").pipe("y\n")
 	equal(t, "key check", find(t, phone.exits(0), keyCheckLine), keyCheck)
 	equal(t, "key", d.file("phone", "master-key"), d.file("laptop", "master-key"))
-	approver := must(d.session("phone").Whoami(t.Context())).Device.ApprovedBy
-	equal(t, "approver", approver, must(d.session("laptop").Whoami(t.Context())).Device.ID)
+	approver := must(d.session("phone").Profile(t.Context())).Device.ApprovedBy
+	equal(t, "approver", approver, must(d.session("laptop").Profile(t.Context())).Device.ID)
 
 	d.ask("alice", "Unanswered")
 	second.expect("Left for another device")
@@ -77,7 +77,7 @@ func anAnswerNeverLandsOnTheNextRequest(t *testing.T, d *desk) {
 func watchAsksForNumberAndTrustCode(t *testing.T, d *desk) {
 	codes, keyCheck := d.register("careful", "first", "--number-match")
 	session := d.session("first")
-	must(session.UpdateDevice(t.Context(), must(session.Whoami(t.Context())).Device.ID, client.DeviceChange{TrustLevel: "recognized"}))
+	must(session.UpdateDevice(t.Context(), must(session.Profile(t.Context())).Device.ID, client.DeviceChange{TrustLevel: client.TrustLevelRecognized}))
 	watch := d.start("watch", "--profile", "first")
 	login := d.start("login", "careful")
 	number := login.expect(`Number to enter +(\d{3})`)
