@@ -131,11 +131,16 @@ func (h *Hub) ask(ctx context.Context, kind, id string, message *Message) (*Repl
 			return openReply(answer)
 		}
 		select {
-		case <-time.After(pause/2 + rand.N(pause/2)): //nolint:gosec // jitter
+		case <-time.After(jittered(pause)):
 		case <-ctx.Done():
 			return nil, fault.Outage(err)
 		}
 	}
+}
+
+// jittered returns from half of a pause to all of it, so that those who failed together do not retry together.
+func jittered(pause time.Duration) time.Duration {
+	return pause/2 + rand.N(pause/2) //nolint:gosec // jitter is no secret
 }
 
 func openReply(answer any) (*Reply, error) {

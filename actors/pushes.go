@@ -2,7 +2,6 @@ package actors
 
 import (
 	"context"
-	"math/rand/v2"
 	"time"
 
 	"github.com/nod/nod/internal/account"
@@ -28,8 +27,7 @@ func (h *Hub) attemptPush(ctx context.Context, accountID string, p *Push) {
 	result := h.config.Sender.Send(ctx, attempt.To, attempt.Message, attempt.TTL)
 	metrics.Pushes.WithLabelValues(string(result.Outcome)).Inc()
 
-	backoff := time.Second << (attempt.Number - 1)
-	pause := max(result.RetryAfter, backoff/2+rand.N(backoff/2)) //nolint:gosec // jitter
+	pause := max(result.RetryAfter, jittered(time.Second<<(attempt.Number-1)))
 	var again bool
 	finish := func(a *account.Account, now time.Time) { again = a.FinishPush(*attempt, result.Outcome, pause, now) }
 	// A long pause is left to the sweep, so that timers cannot pile up.

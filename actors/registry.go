@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -137,7 +136,7 @@ func (r *registry) work() {
 		cancel()
 		if errors.Is(err, fault.Unavailable) {
 			// The socket stays open through an outage, and hears nothing until the store vouches for it.
-			time.AfterFunc(syncPause/2+rand.N(syncPause), func() { r.queue(s) }) //nolint:gosec // jitter
+			time.AfterFunc(jittered(syncPause), func() { r.queue(s) })
 		} else if err != nil {
 			s.mu.Lock()
 			s.end(err)

@@ -8,8 +8,8 @@ import (
 	"github.com/nod/nod/internal/fault"
 )
 
-// namedAccount resolves :account. handle is empty when that is an id, whose
-// account may not exist.
+// namedAccount resolves :account. handle is empty when that is an id. The account
+// must still be asked whether it exists and has the handle.
 func (c *call) namedAccount() (accountID, handle string, err error) {
 	name := c.param("account")
 	if id, ok := account.ParseID(name); ok {
@@ -18,10 +18,7 @@ func (c *call) namedAccount() (accountID, handle string, err error) {
 	if handle, err = account.ParseHandle("account", name); err != nil {
 		return "", "", fault.AccountNotFound
 	}
-	if accountID, _, err = c.findHandle("account", handle); err != nil {
-		return "", "", err
-	}
-	return accountID, handle, c.run(accountID, func(a *account.Account, _ time.Time) error { return a.AnswersTo(handle) })
+	return c.findHandle("account", handle)
 }
 
 // administer applies a rule to the account that :account names.

@@ -63,7 +63,8 @@ func listDevices(c *call) (any, error) {
 	}
 	var devices []*account.Device
 	var session *account.Session
-	if err := c.read(func(a *account.Account, s *account.Session) { devices, session = a.Devices(), s }, every(record.Device)); err != nil {
+	look := func(a *account.Account, s *account.Session) { devices, session = a.Devices(), s }
+	if err := c.read(look, every(record.Device), every(record.Session)); err != nil {
 		return nil, err
 	}
 	devices = slices.DeleteFunc(devices, func(d *account.Device) bool { return d.Revoked && !includeRevoked && d.ID != session.DeviceID })

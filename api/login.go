@@ -22,6 +22,11 @@ func (c *call) findHandle(field, typed string) (accountID, handle string, err er
 	return accountID, handle, err
 }
 
+// confirmHandle asks that, for a call with no rule of its own.
+func (c *call) confirmHandle(accountID, handle string) error {
+	return c.run(accountID, func(a *account.Account, _ time.Time) error { return a.AnswersTo(handle) })
+}
+
 // arrive makes the token for a device that is signing in.
 func (c *call) arrive(in deviceIn) (token string, arrival account.Arrival, err error) {
 	device, err := in.parse("device.")

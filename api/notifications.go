@@ -53,7 +53,10 @@ func notify(c *call) (any, error) {
 	if longest := account.MaxNotificationTTL.Seconds(); in.TTL < 0 || in.TTL > longest || in.TTL != float64(int(in.TTL)) {
 		return nil, fault.Invalid("ttl must be a whole number of seconds from 0 to %.0f", longest)
 	}
-	accountID, _, err := c.namedAccount()
+	accountID, handle, err := c.namedAccount()
+	if err == nil && handle != "" {
+		err = c.confirmHandle(accountID, handle)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -47,7 +47,7 @@ func unsubscribePush(c *call) (any, error) {
 func showPushStatus(c *call) (any, error) {
 	var subscribed bool
 	err := c.read(func(a *account.Account, s *account.Session) {
-		device := a.Device(s.DeviceID)
+		device := a.DeviceOf(s)
 		subscribed = device != nil && device.PushEnabled
 	})
 	return object{"enabled": true, "subscribed": subscribed}, err

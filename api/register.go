@@ -17,7 +17,7 @@ func (c *call) freeHandle(typed string) (string, error) {
 	}
 	accountID, handle, err := c.findHandle("handle", typed)
 	if err == nil {
-		err = c.run(accountID, func(a *account.Account, _ time.Time) error { return a.AnswersTo(handle) })
+		err = c.confirmHandle(accountID, handle)
 	}
 	switch {
 	case err == nil:

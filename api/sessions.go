@@ -15,7 +15,7 @@ func showSession(c *call) (any, error) {
 		session *account.Session
 		device  *account.Device
 	)
-	if err := c.read(func(a *account.Account, s *account.Session) { held, session, device = a, s, a.Device(s.DeviceID) }); err != nil {
+	if err := c.read(func(a *account.Account, s *account.Session) { held, session, device = a, s, a.DeviceOf(s) }); err != nil {
 		return nil, err
 	}
 	c.http.Set("X-Nod-Account", held.ID)

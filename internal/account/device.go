@@ -88,14 +88,37 @@ func (d DeviceInfo) fingerprintRef() record.Ref {
 func (f *fingerprint) ref() record.Ref { return DeviceInfo{Fingerprint: f.Hash}.fingerprintRef() }
 func (*fingerprint) due() time.Time    { return time.Time{} }
 
-// Device returns one device, revoked or not, or nil.
+// Device returns one device, revoked or not, or nil. Its sessions may have been seen since.
 func (a *Account) Device(id string) *Device {
 	id, _ = ParseID(id)
 	return get[Device](a, record.Ref{Kind: record.Device, Key: id})
 }
 
-// Devices returns every device, revoked ones too.
-func (a *Account) Devices() []*Device { return all[Device](a, record.Device) }
+// DeviceOf returns a session's device, seen no earlier than the session was, or nil.
+func (a *Account) DeviceOf(s *Session) *Device {
+	device := a.Device(s.DeviceID)
+	if device != nil {
+		device.sawCallOf(s)
+	}
+	return device
+}
+
+func (d *Device) sawCallOf(s *Session) {
+	if !s.SeenAt.Before(d.SeenAt) {
+		d.SeenAt, d.Address = s.SeenAt, s.SeenFrom
+	}
+}
+
+// Devices returns every device, revoked ones too, each as it was last seen.
+func (a *Account) Devices() []*Device {
+	devices := all[Device](a, record.Device)
+	for _, session := range all[Session](a, record.Session) {
+		if device := a.Device(session.DeviceID); device != nil {
+			device.sawCallOf(session)
+		}
+	}
+	return devices
+}
 
 func (a *Account) deviceByFingerprint(hash string) *Device {
 	if known := get[fingerprint](a, DeviceInfo{Fingerprint: hash}.fingerprintRef()); known != nil {
@@ -105,7 +128,6 @@ func (a *Account) deviceByFingerprint(hash string) *Device {
 }
 
 func (a *Account) addDevice(info DeviceInfo, from Client, level Level, now time.Time) *Device {
-	a.makeRoomForDevice(from, now)
 	device := &Device{
 		ID: NewID(), DeviceInfo: info.Completed(from.UserAgent),
 		Address: from.Address, Level: level, SeenAt: now, CreatedAt: now,
@@ -132,8 +154,9 @@ func (a *Account) refreshDevice(d *Device, info DeviceInfo, from Client, now tim
 }
 
 // makeRoomForDevice forgets one device if the account is at its cap: a revoked
-// one, else one that is signed out, else the least recently used.
-func (a *Account) makeRoomForDevice(from Client, now time.Time) {
+// one, else one that is signed out, else the least recently used. It is never
+// the one that the call is made on, if there is such.
+func (a *Account) makeRoomForDevice(by origin, now time.Time) {
 	if a.core.Devices < MaxDevices {
 		return
 	}
@@ -141,7 +164,7 @@ func (a *Account) makeRoomForDevice(from Client, now time.Time) {
 	for _, session := range a.Sessions(now) {
 		worth[session.DeviceID] = 1
 	}
-	devices := a.Devices()
+	devices := slices.DeleteFunc(a.Devices(), func(d *Device) bool { return d.ID == by.deviceID })
 	for _, device := range devices {
 		if !device.Revoked {
 			worth[device.ID] += 2
@@ -154,7 +177,7 @@ func (a *Account) makeRoomForDevice(from Client, now time.Time) {
 		return cmp.Or(cmp.Compare(worth[x.ID], worth[y.ID]), x.SeenAt.Compare(y.SeenAt))
 	})
 	if !spare.Revoked {
-		a.log(origin{Client: from}, "device.evicted", Warning, spare.details(), now)
+		a.log(by, "device.evicted", Warning, spare.details(), now)
 	}
 	a.revoke(spare, false, now)
 	a.remove(spare.ref())

@@ -29,7 +29,7 @@ func (a *Account) RegisterDevice(info DeviceInfo, by Caller, now time.Time) (dev
 		return nil, false, fault.DeviceNotFound
 	}
 	if isNew = device == nil; isNew {
-		former.SeenAt = now.Add(time.Millisecond) // so that it is not the one to make room
+		a.makeRoomForDevice(by.on(session), now)
 		device = a.addDevice(info, by.Client, session.Level, now)
 		// Revoking the devices that a thief approved must reach those they moved to.
 		device.ApprovedBy = former.ApprovedBy
@@ -49,6 +49,7 @@ func (a *Account) moveSession(s *Session, to *Device, now time.Time) {
 		a.dropSubscription(s.DeviceID)
 		a.keepSubscription(to, s, sub.Subscription)
 	}
+	a.leaveDevice(s)
 	s.DeviceID = to.ID
 	a.setSessionLevel(s, lower(s.Level, to.Level), now)
 	a.emit(SessionChanged{Key: s.Key})
@@ -104,6 +105,9 @@ func (a *Account) UpdateDevice(id string, update DeviceUpdate, by Caller, now ti
 		details := device.details()
 		details["trustLevel"], details["changes"] = device.Level, changes
 		a.log(by.on(session), "device.updated", Info, details, now)
+	}
+	for _, s := range a.sessionsOn(device.ID) {
+		device.sawCallOf(s)
 	}
 	return device, nil
 }

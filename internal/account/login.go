@@ -89,6 +89,7 @@ func (a *Account) openSession(arrival Arrival, method Method, freshness Freshnes
 	device := a.deviceByFingerprint(arrival.Device.Fingerprint)
 	isNew := device == nil
 	if isNew {
+		a.makeRoomForDevice(origin{Client: arrival.Client}, now)
 		device = a.addDevice(arrival.Device, arrival.Client, Trusted, now)
 		device.ApprovedBy = approvedBy
 	} else {

@@ -52,6 +52,8 @@ func (a *Account) liveSession(key string, now time.Time) (*Session, error) {
 	return session, nil
 }
 
+// markSeen notes a call in the session alone, so that no call needs the device's
+// record for it. DeviceOf and Devices put the two together.
 func (a *Account) markSeen(s *Session, from netip.Addr, now time.Time) {
 	// A token that is used from two addresses in turn, by a browser and by its
 	// host application's server, must not cost a commit a call.
@@ -63,8 +65,11 @@ func (a *Account) markSeen(s *Session, from netip.Addr, now time.Time) {
 	}
 	s.SeenAt, s.SeenFrom = now, from
 	a.save(s)
-	if device := a.Device(s.DeviceID); device != nil {
-		device.SeenAt, device.Address = now, from
+}
+
+// leaveDevice has a session's device keep what only the session knew of it.
+func (a *Account) leaveDevice(s *Session) {
+	if device := a.DeviceOf(s); device != nil {
 		a.save(device)
 	}
 }
@@ -128,6 +133,7 @@ func (a *Account) SignOutEverywhere(from Client, now time.Time) error {
 
 // endSession is the one way a session ends. What it set going ends with it.
 func (a *Account) endSession(s *Session, now time.Time) {
+	a.leaveDevice(s)
 	a.remove(s.ref())
 	a.core.Sessions--
 	a.emit(SessionChanged{Key: s.Key, Ended: true})

@@ -1,0 +1,90 @@
+package account
+
+import (
+	"testing"
+	"time"
+)
+
+func (w *world) connect(by Caller, from Client) {
+	w.t.Helper()
+	w.must(func(a *Account) error {
+		_, err := a.OpenFeed(Caller{from, by.SessionKey}, w.now)
+		return err
+	})
+}
+
+func (w *world) lastSaw(id string, at time.Time, from Client) {
+	w.t.Helper()
+	var shown Device
+	w.must(func(a *Account) error {
+		for _, d := range a.Devices() {
+			if d.ID == id {
+				shown = *d
+			}
+		}
+		return nil
+	})
+	if !shown.SeenAt.Equal(at) || shown.Address != from.Address {
+		w.t.Fatalf("the device was last seen at %v from %v, want %v from %v", shown.SeenAt, shown.Address, at, from.Address)
+	}
+}
+
+func TestAReturningDeviceLoadsOnlyTheCoreAndItsSession(t *testing.T) {
+	w := newWorld(t)
+	phone, login := w.signIn("phone")
+	w.now = w.now.Add(time.Hour)
+	if w.connect(phone, cafe); w.loaded != 2 {
+		t.Errorf("connecting loaded %d records, want 2", w.loaded)
+	}
+	w.lastSaw(login.Device.ID, w.now, cafe)
+}
+
+func TestADeviceWasLastSeenWhenItsLatestSessionWas(t *testing.T) {
+	w := newWorld(t)
+	first, login := w.signIn("phone")
+	second, _ := w.signIn("phone")
+	laptop, _ := w.signIn("laptop")
+	for i, by := range []Caller{first, second, first} {
+		w.now = w.now.Add(time.Minute)
+		w.connect(by, stranger(i))
+		w.lastSaw(login.Device.ID, w.now, stranger(i))
+	}
+	var renamed *Device
+	w.must(func(a *Account) (err error) {
+		renamed, err = a.UpdateDevice(login.Device.ID, DeviceUpdate{Name: "Mine"}, laptop, w.now)
+		return err
+	})
+	if !renamed.SeenAt.Equal(w.now) || renamed.Address != stranger(2).Address {
+		t.Errorf("renaming showed it as last seen at %v from %v", renamed.SeenAt, renamed.Address)
+	}
+}
+
+func TestADeviceRemembersWhereItWasSeenAfterItsSessionLeaves(t *testing.T) {
+	for name, leave := range map[string]func(w *world, phone Caller){
+		"signing out": func(w *world, phone Caller) { w.must(func(a *Account) error { return a.Logout(phone, w.now) }) },
+		"expiring": func(w *world, _ Caller) {
+			w.now = w.now.Add(w.policy.SessionTTL)
+			w.sweep()
+		},
+		"being revoked": func(w *world, _ Caller) {
+			laptop, _ := w.signIn("laptop")
+			w.must(func(a *Account) error { _, err := a.RevokeAll(laptop, w.now); return err })
+		},
+		"moving": func(w *world, phone Caller) {
+			w.must(func(a *Account) error {
+				_, _, err := a.RegisterDevice(DeviceInfo{Fingerprint: "tablet"}, phone, w.now)
+				return err
+			})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			phone, login := w.signIn("phone")
+			w.now = w.now.Add(time.Minute)
+			seenAt := w.now
+			w.connect(phone, cafe)
+			leave(w, Caller{cafe, phone.SessionKey})
+			w.lastSaw(login.Device.ID, seenAt, cafe)
+		})
+	}
+}
