@@ -7,12 +7,13 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
-	"regexp"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/nod/nod/internal/nodtest"
-	"github.com/nod/nod/persistence/bolt"
+	"github.com/nod/nod/internal/redistest"
 	st "github.com/nod/nod/persistence/storetest"
 )
 
@@ -38,9 +39,32 @@ func fixtureResident(t *testing.T) resident {
 	}
 }
 
-// contentOf drops a backup's first and last lines, which depend on when it was made.
-func contentOf(file []byte) []byte {
-	return regexp.MustCompile(`(?m)^\{"(nodBackup|sha256)".*\n`).ReplaceAll(file, nil)
+func fixtureRedis(t *testing.T) *redistest.Server {
+	t.Helper()
+	commands, err := os.ReadFile(fixture("redis.jsonl"))
+	st.Must(t, err)
+	server := redistest.Start(t)
+	for line := range bytes.Lines(commands) {
+		var command []any
+		st.Must(t, json.Unmarshal(line, &command))
+		st.Must(t, server.Client().Do(t.Context(), command...).Err())
+	}
+	return server
+}
+
+// contentOf sorts a backup's lines, each record after its account's, and drops
+// the first and last, which depend on when it was made.
+func contentOf(file []byte) (content []string) {
+	lines := slices.Collect(strings.Lines(string(file)))
+	var account string
+	for _, line := range lines[1 : len(lines)-1] {
+		if strings.HasPrefix(line, `{"account"`) {
+			account = line
+		}
+		content = append(content, account+line)
+	}
+	slices.Sort(content)
+	return content
 }
 
 func TestFormat1StillOpens(t *testing.T) {
@@ -50,12 +74,14 @@ func TestFormat1StillOpens(t *testing.T) {
 	o.succeeds("Restored 2 accounts", "restore", "old/nod.backup", "--data-dir", "restored")
 	want := contentOf(o.read("old/nod.backup"))
 
-	for _, dir := range []string{"old", "restored"} {
+	for _, store := range [][]string{
+		{"--data-dir", o.path("old")}, {"--data-dir", o.path("restored")}, {"--redis-url", fixtureRedis(t).URL()},
+	} {
 		// Until a server has swept them, even the records that have expired are there.
-		o.succeeds("2 accounts", "backup", "again", "--data-dir", dir)
-		if got := contentOf(o.read("again")); !bytes.Equal(got, want) {
-			t.Errorf("%s/%s holds\n%s\nwant\n%s", dir, bolt.FileName, got, want)
+		o.succeeds("2 accounts", append([]string{"backup", "again"}, store...)...)
+		if got := contentOf(o.read("again")); !slices.Equal(got, want) {
+			t.Errorf("%s holds\n%s\nwant\n%s", store[1], got, want)
 		}
-		fixtureResident(t).isAtHome(t, nodtest.Start(t, "--data-dir", o.path(dir)))
+		fixtureResident(t).isAtHome(t, nodtest.Start(t, store...))
 	}
 }
