@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"strconv"
 	"time"
 
@@ -44,26 +45,49 @@ func Open(dir string) (*Store, error) {
 		return nil, fmt.Errorf("creating the data directory: %w", err)
 	}
 	path := filepath.Join(dir, FileName)
-	// Without a timeout, bbolt waits for the file's lock for ever.
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Millisecond, NoStatistics: true})
+	db, err := openFile(path)
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		return nil, fmt.Errorf("%w %s", ErrInUse, dir)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", path, err)
 	}
-	if err := prepare(db, dir); err != nil {
-		_ = db.Close()
-		return nil, fmt.Errorf("opening %s: %w", path, err)
-	}
 	return &Store{scratch: newScratch(), db: db, writer: startWriter(db)}, nil
+}
+
+var errDamaged = errors.New("the file is cut short or damaged: restore a backup into a new data directory")
+
+// openFile refuses a file that was copied only in part, on which bbolt panics,
+// or faults as it reads the mapping beyond the file's end.
+func openFile(path string) (db *bbolt.DB, err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%w (%v)", errDamaged, cause)
+		}
+		if err != nil && db != nil {
+			_ = db.Close()
+		}
+	}()
+	// Without a timeout, bbolt waits for the file's lock for ever.
+	if db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Millisecond, NoStatistics: true}); err != nil {
+		return nil, err
+	}
+	return db, prepare(db, path)
 }
 
 // prepare checks the format, and lays out a file that is new. It writes nothing
 // otherwise, so that a store on a full disk still opens.
-func prepare(db *bbolt.DB, dir string) error {
+func prepare(db *bbolt.DB, path string) error {
+	file, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
 	isNew := false
-	err := db.View(func(tx *bbolt.Tx) error {
+	err = db.View(func(tx *bbolt.Tx) error {
+		if tx.Size() > file.Size() {
+			return errDamaged
+		}
 		if meta := tx.Bucket(metaBucket); meta != nil {
 			return stored.CheckFormat(string(meta.Get(formatKey)))
 		}
@@ -87,7 +111,7 @@ func prepare(db *bbolt.DB, dir string) error {
 	if err != nil {
 		return err
 	}
-	return syncDir(dir)
+	return syncDir(filepath.Dir(path))
 }
 
 // syncDir makes a new file's name survive a power cut. Windows has no such call.
