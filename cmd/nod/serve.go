@@ -5,7 +5,10 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net"
+	"strings"
 	"time"
+
+	"github.com/alecthomas/kong"
 
 	"github.com/nod/nod/actors"
 	"github.com/nod/nod/api"
@@ -19,10 +22,13 @@ import (
 const stopTimeout = 10 * time.Second
 
 // Run serves until ctx ends, then drains.
-func (s *ServeCmd) Run(ctx context.Context) error {
+func (s *ServeCmd) Run(ctx context.Context, command *kong.Context) error {
 	log, err := s.logger()
 	if err != nil {
 		return err
+	}
+	if names := unreadVariables(command.Model); len(names) > 0 {
+		log.Warn("these variables are not settings, and are ignored", "names", strings.Join(names, ","))
 	}
 	// The store comes before the port: of two nodes started alike, the second should hear that the data is in use.
 	store, err := s.open(ctx, log)

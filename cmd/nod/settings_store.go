@@ -13,7 +13,7 @@ import (
 
 // StoreFlags choose the store.
 type StoreFlags struct {
-	DataDir           string `env:"NOD_DATA_DIR" default:"./nod-data" placeholder:"DIR" help:"Where the embedded store is (${default})."`
+	DataDir           string `env:"NOD_DATA_DIR" default:"./nod-data" type:"path" placeholder:"DIR" help:"Where the embedded store is (${default})."`
 	RedisURL          string `env:"NOD_REDIS_URL" placeholder:"URL" help:"Use Redis instead: redis://, redis+sentinel://, redis+cluster://, or their rediss forms."`
 	RedisURLFile      string `env:"NOD_REDIS_URL_FILE" placeholder:"FILE" help:"Read the Redis URL from a file."`
 	RedisPrefix       string `env:"NOD_REDIS_PREFIX" default:"nod" help:"Begins every Redis key. Nodes that share it form one cluster."`

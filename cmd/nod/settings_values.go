@@ -37,6 +37,25 @@ func dropEmptySettings() {
 	}
 }
 
+// unreadVariables names the NOD_ variables that no command reads. A misspelt
+// one would leave its setting at the default unnoticed.
+func unreadVariables(commands *kong.Application) (names []string) {
+	known := map[string]bool{}
+	for _, command := range commands.Leaves(false) {
+		for _, flag := range slices.Concat(command.AllFlags(false)...) {
+			for _, name := range flag.Envs {
+				known[name] = true
+			}
+		}
+	}
+	for _, variable := range os.Environ() {
+		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "NOD_") && !known[name] {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
 // length is a duration that may be written in days.
 type length time.Duration
 
@@ -69,7 +88,8 @@ func (*toggle) IsBool() bool { return true }
 
 func (t *toggle) Decode(ctx *kong.DecodeContext) error {
 	text := "true"
-	if ctx.Scan.Peek().Type == kong.FlagValueToken {
+	// nod serve takes no arguments, so a word after a switch can only be its value.
+	if ctx.Scan.Peek().IsValue() {
 		text = ctx.Scan.Pop().String()
 	}
 	switch strings.ToLower(strings.TrimSpace(text)) {
@@ -135,6 +155,9 @@ func listen(flag, address string) (net.Listener, error) {
 	address = strings.TrimSpace(address)
 	if _, err := strconv.Atoi(address); err == nil {
 		address = "127.0.0.1:" + address
+	}
+	if _, _, err := net.SplitHostPort(address); err != nil {
+		return nil, fmt.Errorf("%s: %q is not an address like 127.0.0.1:8080, [::1]:8080 or :8080", flag, address)
 	}
 	// The sockets' own pings find dead peers, so TCP need not.
 	config := net.ListenConfig{KeepAlive: -1}

@@ -19,7 +19,7 @@ type AdminFlags struct {
 	URL            string `env:"NOD_URL" default:"http://localhost:8080" help:"The server, or its --admin-listen address."`
 	AdminToken     string `env:"NOD_ADMIN_TOKEN" placeholder:"TOKEN" help:"The admin token. Default: the one in the data directory."`
 	AdminTokenFile string `env:"NOD_ADMIN_TOKEN_FILE" placeholder:"FILE" help:"A file that holds the admin token."`
-	DataDir        string `env:"NOD_DATA_DIR" default:"./nod-data" help:"The server's data directory, for its admin-token file."`
+	DataDir        string `env:"NOD_DATA_DIR" default:"./nod-data" type:"path" help:"The server's data directory, for its admin-token file."`
 }
 
 // With calls do with a client for the admin routes, and returns its error as the other commands would:

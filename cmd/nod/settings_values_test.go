@@ -1,0 +1,30 @@
+package main
+
+import (
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/alecthomas/kong"
+)
+
+func TestASwitchTakesItsValueAfterASpaceToo(t *testing.T) {
+	c := configure(t, "--ave-compat", "--require-number-match", "yes", "--rate-limits", "false", "--cookie-secure")
+	same(t, "switches", []bool{c.AveCompat, c.Policy.RequireNumberMatch, c.Policy.BlockDenied, *c.Cookie.Secure}, []bool{true, true, false, true})
+}
+
+// No shell expands a tilde after an equals sign, and a unit file has no shell.
+func TestADataDirectoryMayBeginWithATilde(t *testing.T) {
+	var parsed commands
+	if _, err := newParser(&parsed).Parse([]string{"serve", "--data-dir=~/nod"}); err != nil {
+		t.Fatal(err)
+	}
+	same(t, "directory", parsed.Serve.DataDir, filepath.Join(kong.ExpandPath("~/"), "nod"))
+}
+
+func TestAMisspeltVariableIsNamed(t *testing.T) {
+	for name, misspelt := range map[string]bool{"NOD_REGISTRATON": true, "NOD_REGISTRATION": false, "NOD_PROFILE": false, "NODE_ENV": false} {
+		t.Setenv(name, "closed")
+		same(t, name, slices.Contains(unreadVariables(newParser(&commands{}).Model), name), misspelt)
+	}
+}
