@@ -49,9 +49,10 @@ type IssueSessionOptions struct {
 
 // Export is all that the server holds on an account, less secrets.
 type Export struct {
-	Account             Account        `json:"account"`
-	Devices             []Device       `json:"devices"`
-	Sessions            []SessionInfo  `json:"sessions"`
+	Account  Account       `json:"account"`
+	Devices  []Device      `json:"devices"`
+	Sessions []SessionInfo `json:"sessions"`
+	// Requests also has those that ended in the last few minutes.
 	Requests            []Request      `json:"requests"`
 	Passkeys            []Passkey      `json:"passkeys"`
 	TrustCodesRemaining int            `json:"trustCodesRemaining"`

@@ -36,14 +36,9 @@ func TestAnswersThatAreNotNodsAreNeverSuccess(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			c := scripted(t, map[string]http.HandlerFunc{"/": handler, "/elsewhere": answer(`{"success":true}`)})
-			session := c.Session("token")
-			_, whoErr := session.Profile(t.Context())
-			_, listErr := session.Devices(t.Context(), client.DeviceFilter{})
-			_, askErr := c.RequestApproval(t.Context(), "alice", client.RequestApprovalOptions{})
-			_, issueErr := c.Admin("token").IssueSession(t.Context(), "alice", client.IssueSessionOptions{})
-			for i, err := range []error{session.SignOut(t.Context()), whoErr, listErr, askErr, issueErr} {
+			for call, err := range callEverything(t, c) {
 				if e, isRefusal := errors.AsType[*client.Error](err); !isRefusal || e.Code != "" {
-					t.Errorf("call %d: %v", i, err)
+					t.Errorf("%s: %v", call, err)
 				}
 			}
 		})

@@ -4,6 +4,8 @@ package client
 type Code string
 
 // The codes of an [*Error].
+//
+//nolint:gosec // these name refusals and are no credentials
 const (
 	CodeInvalidRequest           Code = "invalid_request"
 	CodeInvalidChallenge         Code = "invalid_challenge"

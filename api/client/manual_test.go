@@ -35,12 +35,7 @@ func TestTheManualShowsEveryCall(t *testing.T) {
 		}
 		shown = append(shown, method+" "+call[2])
 	}
-	for path, item := range must(openapi3.NewLoader().LoadFromFile("../openapi.yaml")).Paths.Map() {
-		for method := range item.Operations() {
-			route := regexp.MustCompile("^" + method + " " + regexp.MustCompile(`{\w+}`).ReplaceAllString(path, "[^/]+") + "$")
-			if !slices.ContainsFunc(shown, route.MatchString) {
-				t.Errorf("docs/api.md does not show %s %s", method, path)
-			}
-		}
+	for _, route := range routesMissingFrom(shown, func(*openapi3.Operation) bool { return true }) {
+		t.Errorf("docs/api.md does not show %s", route)
 	}
 }

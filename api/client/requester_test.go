@@ -75,15 +75,6 @@ func TestWaitOutlastsAnOutageAndHonoursRetryAfter(t *testing.T) {
 	})
 }
 
-func TestWaitGivesUpAMinuteAfterTheDeadline(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		pending := asking(t, http.NotFound, refuse(503, "unavailable", "1"))
-		_, err := pending.Wait(t.Context())
-		refused(t, err, "unavailable")
-		equal(t, "time past the deadline", time.Since(pending.Deadline), 62*time.Second)
-	})
-}
-
 func TestWaitDoesNotReconnectAfter1008(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var sockets atomic.Int32

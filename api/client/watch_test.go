@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"strconv"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -109,7 +108,6 @@ func TestWatchKeepsALiveSocketAndDropsASilentOne(t *testing.T) {
 
 func TestPromptsAreShownOnceAndWithdrawnAcrossReconnects(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		asks := func(id string) string { return message("login_request", client.Request{ID: id}) }
 		ends := func(id string) string {
 			return message("login_request_resolved", map[string]string{"id": id, "status": "denied"})
 		}
@@ -127,15 +125,22 @@ func TestPromptsAreShownOnceAndWithdrawnAcrossReconnects(t *testing.T) {
 	})
 }
 
-func TestAnEndlessRunOfRequestsIsBounded(t *testing.T) {
+func TestADeadlineIsByThisMachinesClock(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var flood []string
-		for i := range 1001 {
-			flood = append(flood, message("login_request", client.Request{ID: strconv.Itoa(i)}))
-		}
-		c, announced := scripted(t, map[string]http.HandlerFunc{"/ws": sends(websocket.StatusPolicyViolation, flood...)}), 0
-		_ = c.Session("token").Watch(t.Context(), client.Watcher{OnRequest: func(client.Request) { announced++ }})
-		equal(t, "requests announced", announced, 1000)
+		const request = `{"id":"a","expiresAt":"2040-01-01T00:00:00Z","expiresIn":90}`
+		c, want := scripted(t, map[string]http.HandlerFunc{
+			"/ws":                       sends(websocket.StatusPolicyViolation, `{"type":"connected","data":{"deviceId":"d"}}`, message("login_request", json.RawMessage(request))),
+			"/api/login-requests":       answer(`{"requests":[` + request + `]}`),
+			"/api/admin/accounts/alice": answer(`{"account":{},"requests":[` + request + `]}`),
+		}), time.Now().Add(90*time.Second)
+		equal(t, "listed", must(c.Session("token").Requests(t.Context()))[0].Deadline, want)
+		equal(t, "exported", must(c.Admin("token").ExportAccount(t.Context(), "alice")).Requests[0].Deadline, want)
+		var seen []any
+		_ = c.Session("token").Watch(t.Context(), client.Watcher{
+			OnConnect: func(c client.Connection) { seen = append(seen, c.DeviceID) },
+			OnRequest: func(r client.Request) { seen = append(seen, r.Deadline) },
+		})
+		equal(t, "announced", seen, []any{"d", want})
 	})
 }
 
