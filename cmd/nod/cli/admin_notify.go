@@ -17,7 +17,7 @@ type notifyCommand struct {
 	Body  string `arg:"" optional:"" help:"The text below it."`
 	Link  string `placeholder:"URL" help:"Where the notification leads."`
 	Data  string `placeholder:"JSON" help:"A JSON value for the receiving app."`
-	TTL   ttl    `name:"ttl" placeholder:"DURATION" help:"Keep it this long for devices that are offline, such as 90s, 12h or 7d. Default: do not keep it."`
+	TTL   ttl    `name:"ttl" placeholder:"DURATION" help:"Keep it this long for devices that are offline, such as 90s or 12h, up to 7d. Default: do not keep it."`
 	Push  bool   `help:"Also send it by Web Push to devices that are not connected."`
 }
 

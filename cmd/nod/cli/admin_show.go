@@ -52,7 +52,7 @@ func (cmd *showCommand) Run(ctx context.Context, parent *adminCommand) error {
 			{"Passkeys", len(held.Passkeys)},
 			{"Trust codes", held.TrustCodesRemaining},
 			{"Sessions", len(held.Sessions)},
-			{"Pending requests", len(held.Requests)},
+			{"Recent requests", len(held.Requests)},
 		}))
 
 		devices := [][]any{{"STATE", "TRUST", "LAST SEEN", "ADDRESS", "DEVICE"}}

@@ -84,16 +84,16 @@ func (a *approver) answer(ctx context.Context, p *prompt) error {
 	return nil
 }
 
-// carryOut reports false when the question should be asked again. Its calls run under ctx and not
-// p.open, which ends as soon as they have had their effect.
+// carryOut reports false when the question should be asked again. It decides under ctx and not
+// p.open, which ends as soon as the decision has had its effect.
 func (a *approver) carryOut(ctx context.Context, p *prompt, answer string) (done bool, err error) {
 	agrees := slices.Contains([]string{"a", "approve", "y", "yes"}, answer)
 	switch {
-	case p.NumberMatch && agrees:
-		a.c.say("To approve, enter the three digits that the new device shows.")
-		return false, nil
 	case p.NumberMatch && matchCodePattern.MatchString(answer):
 		return a.settle(a.approve(ctx, p, answer))
+	case p.NumberMatch && (agrees || strings.ContainsAny(answer, "0123456789")):
+		a.c.say("To approve, enter the three digits that the new device shows.")
+		return false, nil
 	case agrees:
 		return a.settle(a.approve(ctx, p, ""))
 	}
@@ -130,34 +130,17 @@ func (a *approver) settle(success string, err error) (done bool, fatal error) {
 }
 
 func (a *approver) approve(ctx context.Context, p *prompt, matchCode string) (success string, err error) {
-	err = a.session.Approve(ctx, p.Request, client.ApproveOptions{MasterKey: a.device.key, MatchCode: matchCode})
+	options := client.ApproveOptions{MasterKey: a.device.key, MatchCode: matchCode}
+	err = a.session.Approve(ctx, p.Request, options)
 	if client.ErrorCode(err) == client.CodeStepUpRequired {
-		if err = a.stepUp(ctx, p); err == nil {
-			err = a.session.Approve(ctx, p.Request, client.ApproveOptions{MasterKey: a.device.key, MatchCode: matchCode})
+		if err = stepUp(p.open, a.c, a.device, a.session); err == nil {
+			err = a.session.Approve(ctx, p.Request, options)
+		} else if p.open.Err() != nil {
+			err = context.Cause(p.open)
 		}
 	}
 	if p.RequesterPublicKey == "" {
 		return "Approved, with no master key handed over.", err
 	}
 	return fmt.Sprintf("Approved. The new device should show the key check %s.", a.device.keyCheck()), err
-}
-
-func (a *approver) stepUp(ctx context.Context, p *prompt) error {
-	methods, err := a.session.StepUpMethods(ctx)
-	switch {
-	case err != nil:
-		return err
-	case methods.TrustCode:
-		a.c.say("This device must verify you first. The code is not used up.")
-		code, err := a.c.askSecret(p.open, "Trust code (not shown):")
-		if err != nil {
-			return err
-		}
-		return a.session.StepUpWithTrustCode(ctx, code)
-	case methods.Host:
-		return fmt.Errorf("this device must verify you first, and the account has no trust code; an operator can run %s",
-			a.device.command("admin step-up"))
-	default:
-		return errors.New("this device must verify you first, and the account has no trust code; approve in a browser, with a passkey")
-	}
 }

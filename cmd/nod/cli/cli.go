@@ -30,13 +30,14 @@ const (
 // Commands is embedded in the program's kong grammar. Each command's Run takes a context that ends
 // on an interrupt, and returns an error that is safe to print and has an ExitCode method.
 type Commands struct {
-	Register registerCommand `cmd:"" help:"Create an account, with this profile as its first device."`
-	Watch    watchCommand    `cmd:"" help:"Act as a trusted device: answer sign-in requests and print notifications."`
-	Login    loginCommand    `cmd:"" help:"Sign in as a new device, by approval on a trusted one."`
-	Recover  recoverCommand  `cmd:"" help:"Sign in with a trust code, when no trusted device is at hand."`
-	Status   statusCommand   `cmd:"" help:"Show who is signed in, on which device, and the key check value."`
-	Logout   logoutCommand   `cmd:"" help:"End this profile's session."`
-	Admin    adminCommand    `cmd:"" help:"Manage accounts and see the cluster, with the admin token."`
+	Register   registerCommand   `cmd:"" help:"Create an account, with this profile as its first device."`
+	Watch      watchCommand      `cmd:"" help:"Act as a trusted device: answer sign-in requests and print notifications."`
+	Login      loginCommand      `cmd:"" help:"Sign in as a new device, by approval on a trusted one."`
+	Recover    recoverCommand    `cmd:"" help:"Sign in with a trust code, when no trusted device is at hand."`
+	TrustCodes trustCodesCommand `cmd:"" help:"Replace the account's trust codes with new ones."`
+	Status     statusCommand     `cmd:"" help:"Show who is signed in, on which device, and the key check value."`
+	Logout     logoutCommand     `cmd:"" help:"End this profile's session."`
+	Admin      adminCommand      `cmd:"" help:"Manage accounts and see the cluster, with the admin token."`
 }
 
 var (
@@ -95,6 +96,12 @@ func describe(err error) string {
 		return strings.Replace(text, context.DeadlineExceeded.Error(), "no answer in time", 1)
 	}
 	return text
+}
+
+// refused reports whether err shows that a call changed nothing. After an outage or a lost reply, it may have.
+func refused(err error) bool {
+	refusal, ok := errors.AsType[*client.Error](err)
+	return ok && refusal.Status < http.StatusInternalServerError
 }
 
 // completeURL reads an address as people type it. Without a scheme, only this machine gets plain HTTP.

@@ -1,10 +1,13 @@
 package cli_test
 
 import (
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -28,6 +31,7 @@ func TestCommands(t *testing.T) {
 			for name, scenario := range map[string]func(*testing.T, *desk){
 				"three terminals":      theKeyMovesFromDeviceToDevice,
 				"register and recover": aTrustCodeRecoversTheKey,
+				"new trust codes":      trustCodesAreReplaced,
 				"refusals":             loginEndsWithoutApproval,
 				"withdrawal":           anAnswerNeverLandsOnTheNextRequest,
 				"step-up":              watchAsksForNumberAndTrustCode,
@@ -45,7 +49,7 @@ func TestCommands(t *testing.T) {
 
 func aTrustCodeRecoversTheKey(t *testing.T, d *desk) {
 	codes, keyCheck := d.register("recovering", "first")
-	equal(t, "trust codes", len(codes), 5)
+	equal(t, "trust codes", len(codes), 6)
 	recovers := func(profile, input string) *program {
 		return d.start("recover", "recovering", "--profile", profile).pipe(input)
 	}
@@ -53,7 +57,7 @@ func aTrustCodeRecoversTheKey(t *testing.T, d *desk) {
 	contains(t, recovers("second", "not a code\n").exits(1), "five groups of five")
 	out := recovers("second", "\ufeff"+strings.ToLower(strings.ReplaceAll(codes[0], "-", " "))+"\r\n").exits(0)
 	equal(t, "key check", find(t, out, keyCheckLine), keyCheck)
-	contains(t, out, "Trust codes left: 4.")
+	contains(t, out, "Trust codes left: 5.")
 	contains(t, recovers("third", codes[0]).exits(1), "wrong or has been used")
 
 	// The profile remembers the server.
@@ -70,6 +74,56 @@ func aTrustCodeRecoversTheKey(t *testing.T, d *desk) {
 	equal(t, "key after logout", d.file("second", "master-key"), d.file("first", "master-key"))
 	d.run("logout", "--forget", "--profile", "second")
 	equal(t, "files after --forget", len(must(os.ReadDir(filepath.Join(d.home, "second")))), 0)
+}
+
+func trustCodesAreReplaced(t *testing.T, d *desk) {
+	old, keyCheck := d.register("renewing", "first")
+	renews := func(input string, flags ...string) *program {
+		return d.start(append([]string{"trust-codes", "--profile", "first"}, flags...)...).pipe(input)
+	}
+	recovers := func(profile, code string) *program {
+		return d.start("recover", "renewing", "--profile", profile).pipe(code)
+	}
+	contains(t, renews("").exits(1), "--yes skips the question")
+	contains(t, renews("n\n").exits(1), "nothing was replaced")
+
+	d.demote("first")
+	equal(t, "codes shown after a wrong one", len(trustCodesIn(renews(client.NewTrustCode(), "--yes").exits(1))), 0)
+	codes := trustCodesIn(renews("y\n" + old[0]).exits(0))
+	equal(t, "trust codes", len(codes), 6)
+	contains(t, recovers("second", old[1]).exits(1), "wrong or has been used")
+	equal(t, "key check", find(t, recovers("second", codes[0]).exits(0), keyCheckLine), keyCheck)
+
+	// The last code's sign-in counts as verified. Later, only an operator can vouch for the person.
+	key := must(base64.StdEncoding.DecodeString(d.file("first", "master-key")))
+	ok(t, d.session("first").ReplaceTrustCodes(t.Context(), key, old[:1]))
+	contains(t, recovers("third", old[0]).exits(0), `Run "nod trust-codes --profile third" now`)
+	d.demote("third")
+	d.fails(1, `an operator can run "nod admin step-up --profile third"`, "trust-codes", "--profile", "third")
+	d.run("admin", "step-up", "--profile", "third")
+	equal(t, "trust codes", len(trustCodesIn(d.run("trust-codes", "--profile", "third"))), 6)
+
+	ok(t, os.Remove(filepath.Join(d.home, "third", "master-key")))
+	d.fails(1, "this device has none", "trust-codes", "--profile", "third")
+}
+
+func TestNewCodesAreShownWhenTheirFateIsUnknown(t *testing.T) {
+	t.Parallel()
+	d := newDesk(t, nodtest.Start(t))
+	d.register("alice", "p")
+	proxy := httputil.NewSingleHostReverseProxy(must(url.Parse(d.node.URL)))
+	proxy.ModifyResponse = func(resp *http.Response) error {
+		if resp.Request.Method == http.MethodPut {
+			resp.StatusCode = http.StatusBadGateway
+		}
+		return nil
+	}
+	lossy := httptest.NewServer(proxy)
+	defer lossy.Close()
+
+	out := d.start("trust-codes", "--yes", "--profile", "p", "--url", lossy.URL).exits(1)
+	contains(t, out, "may or may not have been replaced")
+	d.start("recover", "alice").pipe(trustCodesIn(out)[0]).exits(0)
 }
 
 func anOperatorManagesAnAccount(t *testing.T, d *desk) {

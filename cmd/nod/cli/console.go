@@ -25,8 +25,9 @@ type console struct {
 	in  *os.File
 	out *os.File
 
-	listen sync.Once
-	input  chan byte // closed when in ends
+	listen  sync.Once
+	input   chan byte // closed when in ends
+	release func()    // undoes holdKeyboard
 
 	mu     sync.Mutex
 	editor *term.Terminal // set while a question is open on out; keeps the question below what is printed
@@ -35,7 +36,10 @@ type console struct {
 
 // run gives a command the process's console, and explains its error.
 func run(command func(*console) error) error {
-	c := &console{in: os.Stdin, out: os.Stdout}
+	c := &console{in: os.Stdin, out: os.Stdout, release: func() {}}
+	defer func() { c.release() }()
+	defer enableEscapes(os.Stdout)()
+	defer enableEscapes(os.Stderr)()
 	if err := command(c); err != nil {
 		return explain(err)
 	}
@@ -77,11 +81,15 @@ func (c *console) read(ctx context.Context, question string, secret bool) (line 
 	if ctx.Err() != nil {
 		return "", context.Cause(ctx)
 	}
+	edits := isTerminal(c.in) && (secret || !c.buffersLines())
 	c.listen.Do(func() {
+		if edits {
+			c.release = holdKeyboard(c.in)
+		}
 		c.input = make(chan byte, typeAhead)
 		go c.pump()
 	})
-	if isTerminal(c.in) && (secret || !c.buffersLines()) {
+	if edits {
 		line, err = c.edit(ctx, question+" ", secret)
 		return strings.TrimSpace(line), err
 	}

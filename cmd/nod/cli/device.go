@@ -34,6 +34,16 @@ type device struct {
 	server  *client.Client
 }
 
+func (f deviceFlags) run(command func(*console, *device) error) error {
+	return run(func(c *console) error {
+		d, err := f.open()
+		if err != nil {
+			return err
+		}
+		return d.ifEnded(command(c, d))
+	})
+}
+
 func (f deviceFlags) open() (*device, error) {
 	p, err := openProfile(f.Profile)
 	if err != nil {

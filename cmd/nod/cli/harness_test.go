@@ -83,10 +83,20 @@ func (d *desk) fails(code int, text string, args ...string) {
 func (d *desk) register(handle, profile string, flags ...string) (codes []string, keyCheck string) {
 	d.t.Helper()
 	out := d.run(append([]string{"register", handle, "--profile", profile}, flags...)...)
+	return trustCodesIn(out), find(d.t, out, keyCheckLine)
+}
+
+func trustCodesIn(out string) (codes []string) {
 	for _, match := range trustCodeLine.FindAllStringSubmatch(out, -1) {
 		codes = append(codes, match[1])
 	}
-	return codes, find(d.t, out, keyCheckLine)
+	return codes
+}
+
+// demote makes a profile's device "recognized", so that it must step up.
+func (d *desk) demote(profile string) {
+	ctx, session := d.t.Context(), d.session(profile)
+	must(session.UpdateDevice(ctx, must(session.Profile(ctx)).Device.ID, client.DeviceChange{TrustLevel: client.TrustLevelRecognized}))
 }
 
 func (d *desk) file(path ...string) string {

@@ -27,11 +27,7 @@ func (*loginCommand) Help() string {
 
 // Run asks for approval and waits for it.
 func (l *loginCommand) Run(ctx context.Context) error {
-	return run(func(c *console) error {
-		d, err := l.open()
-		if err != nil {
-			return err
-		}
+	return l.run(func(c *console, d *device) error {
 		info, err := d.prepare(ctx, l.Handle, l.DeviceName)
 		if err != nil {
 			return err

@@ -12,11 +12,7 @@ type logoutCommand struct {
 
 // Run ends the session. The token stays on disk until the server has confirmed that it is dead.
 func (l *logoutCommand) Run(ctx context.Context) error {
-	return run(func(c *console) error {
-		d, err := l.open()
-		if err != nil {
-			return err
-		}
+	return l.run(func(c *console, d *device) error {
 		if d.token == "" {
 			c.say("Not signed in.")
 		} else {

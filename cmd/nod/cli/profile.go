@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -33,6 +34,7 @@ type profile struct {
 	key   []byte
 }
 
+// settings is profile.json.
 type settings struct {
 	URL         string            `json:"url,omitempty"`
 	Fingerprint string            `json:"fingerprint,omitempty"`
@@ -41,19 +43,16 @@ type settings struct {
 
 // openProfile reads a profile, which need not exist yet. An empty dir means the default one.
 func openProfile(dir string) (*profile, error) {
-	p := &profile{dir: dir, named: dir != ""}
-	if !p.named {
-		config, err := os.UserConfigDir()
-		if err != nil {
-			return nil, fmt.Errorf("%w; choose a directory with --profile", err)
-		}
-		p.dir = filepath.Join(config, "nod")
+	path, err := profileDir(dir)
+	if err != nil {
+		return nil, fmt.Errorf("%w; choose a directory with --profile", err)
 	}
-	data, err := os.ReadFile(p.path(settingsFile))
+	p := &profile{dir: path, named: dir != ""}
+	text, err := readText(p.path(settingsFile))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	if err == nil && json.Unmarshal(data, &p.settings) != nil {
+	if err == nil && json.Unmarshal([]byte(text), &p.settings) != nil {
 		return nil, fmt.Errorf("%s is damaged; remove it and sign in again", p.path(settingsFile))
 	}
 	if p.token, err = p.read(tokenFile); err != nil {
@@ -67,6 +66,23 @@ func openProfile(dir string) (*profile, error) {
 		return nil, fmt.Errorf("%s is damaged; move it away and sign in again", p.path(keyFile))
 	}
 	return p, nil
+}
+
+func profileDir(typed string) (string, error) {
+	// No shell expands the ~ in --profile=~/x, and those of Windows never do.
+	if rest, ok := strings.CutPrefix(filepath.ToSlash(typed), "~/"); ok {
+		home, err := os.UserHomeDir()
+		return filepath.Join(home, rest), err
+	}
+	if typed != "" {
+		return typed, nil
+	}
+	userDir := os.UserConfigDir
+	if runtime.GOOS == "windows" {
+		userDir = os.UserCacheDir // %LocalAppData%, since %AppData% is copied to the person's other machines
+	}
+	parent, err := userDir()
+	return filepath.Join(parent, "nod"), err
 }
 
 func (p *profile) path(name string) string { return filepath.Join(p.dir, name) }
@@ -179,10 +195,14 @@ func (p *profile) hasHandle(typed string) bool {
 
 // command spells a nod command for this profile, for a hint.
 func (p *profile) command(words string) string {
-	if p.named {
-		return fmt.Sprintf(`"nod %s --profile %s"`, words, p.dir)
+	switch {
+	case !p.named:
+	case strings.Contains(p.dir, " "):
+		words += ` --profile "` + p.dir + `"`
+	default:
+		words += " --profile " + p.dir
 	}
-	return fmt.Sprintf(`"nod %s"`, words)
+	return `"nod ` + words + `"`
 }
 
 func primaryHandle(identities []client.Identity) string {

@@ -20,11 +20,7 @@ func (*recoverCommand) Help() string {
 
 // Run signs in with a trust code.
 func (r *recoverCommand) Run(ctx context.Context) error {
-	return run(func(c *console) error {
-		d, err := r.open()
-		if err != nil {
-			return err
-		}
+	return r.run(func(c *console, d *device) error {
 		info, err := d.prepare(ctx, r.Handle, r.DeviceName)
 		if err != nil {
 			return err
@@ -43,6 +39,9 @@ func (r *recoverCommand) Run(ctx context.Context) error {
 		}
 		err = errors.Join(err, d.keep(c, &login.Login))
 		c.say("That code is used up. Trust codes left: %d.", login.RemainingTrustCodes)
+		if err == nil && login.RemainingTrustCodes == 0 {
+			c.say("Run %s now for new ones. In a few minutes that will take a passkey or an operator.", d.command("trust-codes"))
+		}
 		return err
 	})
 }

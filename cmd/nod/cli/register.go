@@ -2,51 +2,41 @@ package cli
 
 import (
 	"context"
-	"errors"
-	"net/http"
 
 	"github.com/nod/nod/api/client"
 )
-
-const trustCodesPerAccount = 5
 
 type registerCommand struct {
 	Handle string `arg:"" help:"The account's name: 3 to 32 letters, digits, dots, dashes and underscores."`
 	deviceFlags
 	nameFlag
 	DisplayName string `placeholder:"NAME" help:"The person's name."`
-	NumberMatch bool   `help:"Make approvers enter a number that only the new device shows."`
+	NumberMatch bool   `default:"true" negatable:"" help:"Make approvers enter a number that only the new device shows. Default: on."`
 }
 
 // Help is the command's long description.
 func (*registerCommand) Help() string {
-	return "Makes a master key and prints five trust codes. The server sees neither."
+	return "Makes a master key and prints six trust codes. The server sees neither."
 }
 
 // Run registers the account.
 func (r *registerCommand) Run(ctx context.Context) error {
-	return run(func(c *console) error {
-		d, err := r.open()
+	return r.run(func(c *console, d *device) error {
+		info, err := d.prepare(ctx, r.Handle, r.DeviceName)
 		if err != nil {
 			return err
 		}
-		account := client.Registration{
-			Handle: r.Handle, DisplayName: r.DisplayName, NumberMatch: r.NumberMatch, MasterKey: client.NewMasterKey(),
-		}
-		if account.Device, err = d.prepare(ctx, r.Handle, r.DeviceName); err != nil {
-			return err
-		}
+		// Asked apart, so that a failure here is known to have created nothing.
 		challenge, err := d.server.StartRegistration(ctx, r.Handle)
 		if err != nil {
 			return err
 		}
-		account.ChallengeID = challenge.ID
-		for range trustCodesPerAccount {
-			account.TrustCodes = append(account.TrustCodes, client.NewTrustCode())
-		}
-
-		login, err := d.server.Register(ctx, account)
-		if refusal, ok := errors.AsType[*client.Error](err); ok && refusal.Status < http.StatusInternalServerError {
+		codes := newTrustCodes()
+		login, err := d.server.Register(ctx, client.Registration{
+			Handle: r.Handle, DisplayName: r.DisplayName, Device: info, NumberMatch: r.NumberMatch,
+			TrustCodes: codes, MasterKey: client.NewMasterKey(), ChallengeID: challenge.ID,
+		})
+		if refused(err) {
 			return err
 		}
 		if err != nil {
@@ -55,10 +45,7 @@ func (r *registerCommand) Run(ctx context.Context) error {
 			err = d.keep(c, login)
 		}
 		// Whatever else failed, these codes may be the only way into the account.
-		c.say("\nWrite down these trust codes. They are not shown again. Each signs you in and\nrestores the master key once, should you lose your devices.\n")
-		for _, code := range account.TrustCodes {
-			c.say("  %s", code)
-		}
+		showTrustCodes(c, codes)
 		if err == nil {
 			c.say("\nNext, run %s to answer requests from new devices.", d.command("watch"))
 		}

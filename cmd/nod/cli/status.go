@@ -1,8 +1,6 @@
 package cli
 
-import (
-	"context"
-)
+import "context"
 
 type statusCommand struct{ deviceFlags }
 
@@ -13,11 +11,7 @@ func (*statusCommand) Help() string {
 
 // Run shows what the profile holds, then what the server says about it.
 func (s *statusCommand) Run(ctx context.Context) error {
-	return run(func(c *console) error {
-		d, err := s.open()
-		if err != nil {
-			return err
-		}
+	return s.run(func(c *console, d *device) error {
 		c.say("Profile      %s", d.dir)
 		c.say("Server       %s", d.address)
 		c.say("Key check    %s", d.keyCheck())
@@ -27,11 +21,11 @@ func (s *statusCommand) Run(ctx context.Context) error {
 		}
 		who, err := session.Profile(ctx)
 		if err != nil {
-			return d.ifEnded(err)
+			return err
 		}
 		security, err := session.Security(ctx)
 		if err != nil {
-			return d.ifEnded(err)
+			return err
 		}
 		c.say("Signed in    as %s until %s", primaryHandle(who.Account.Identities), localTime(who.Session.ExpiresAt))
 		c.say("Device       %s", who.Device.Name)

@@ -37,7 +37,7 @@ func (d *desk) startOnTerminal(piped bool, args ...string) (p *program, echoes f
 func TestOnATerminal(t *testing.T) {
 	t.Parallel()
 	d := newDesk(t, nodtest.Start(t))
-	codes, _ := d.register("alice", "first")
+	codes, _ := d.register("alice", "first", "--no-number-match")
 
 	recovery, echoes := d.startOnTerminal(false, "recover", "alice")
 	recovery.expect("Trust code")

@@ -25,19 +25,15 @@ func (*watchCommand) Help() string {
 
 // Run watches the account and puts its requests to the person.
 func (w *watchCommand) Run(ctx context.Context) error {
-	return run(func(c *console) error {
-		d, err := w.open()
-		if err != nil {
-			return err
-		}
-		err = watch(ctx, c, d)
+	return w.run(func(c *console, d *device) error {
+		err := watch(ctx, c, d)
 		if ctx.Err() != nil || errors.Is(err, errInterrupted) {
 			return nil
 		}
 		if client.ErrorCode(err) == client.CodeInvalidRequest {
 			return fmt.Errorf("%s is damaged; remove it (%w)", d.path(cursorFile), err)
 		}
-		return d.ifEnded(err)
+		return err
 	})
 }
 

@@ -10,8 +10,7 @@ import (
 )
 
 func theKeyMovesFromDeviceToDevice(t *testing.T, d *desk) {
-	d.run("admin", "create-account", "alice")
-	keyCheck := find(t, d.run("admin", "issue-session", "alice", "--save"), keyCheckLine)
+	keyCheck := find(t, d.run("register", "alice", "--no-number-match"), keyCheckLine)
 	first := d.start("watch")
 	first.expect("Watching for requests to sign in as alice")
 
@@ -60,7 +59,7 @@ func loginEndsWithoutApproval(t *testing.T, d *desk) {
 }
 
 func anAnswerNeverLandsOnTheNextRequest(t *testing.T, d *desk) {
-	d.register("withdrawn", "first")
+	d.register("withdrawn", "first", "--no-number-match")
 	watch := d.start("watch", "--profile", "first")
 	own := d.ask("withdrawn", "Own")
 	watch.expect(question)
@@ -75,16 +74,17 @@ func anAnswerNeverLandsOnTheNextRequest(t *testing.T, d *desk) {
 }
 
 func watchAsksForNumberAndTrustCode(t *testing.T, d *desk) {
-	codes, keyCheck := d.register("careful", "first", "--number-match")
-	session := d.session("first")
-	must(session.UpdateDevice(t.Context(), must(session.Profile(t.Context())).Device.ID, client.DeviceChange{TrustLevel: client.TrustLevelRecognized}))
+	codes, keyCheck := d.register("careful", "first")
+	d.demote("first")
 	watch := d.start("watch", "--profile", "first")
 	login := d.start("login", "careful")
 	number := login.expect(`Number to enter +(\d{3})`)
 	wrong := map[bool]string{true: "111", false: "222"}[number == "222"]
 
-	watch.answers("a")
-	watch.expect("enter the three digits")
+	for _, mistake := range []string{"a", number[:2]} {
+		watch.answers(mistake)
+		watch.expect("enter the three digits")
+	}
 	watch.answers(number)
 	watch.expect("Trust code")
 	watch.types(client.NewTrustCode() + "\n")
