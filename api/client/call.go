@@ -54,20 +54,28 @@ func fetch[T any](ctx context.Context, c *Client, method, target string, body an
 
 // fetchField makes a call and returns one field of the reply.
 func fetchField[T any](ctx context.Context, c *Client, method, target string, body any, field string) (value T, err error) {
-	reply, err := fetch[map[string]json.RawMessage](ctx, c, method, target, body, field)
-	if err == nil && json.Unmarshal((*reply)[field], &value) != nil {
+	data, err := c.exchange(ctx, method, target, http.Header{}, body)
+	if err == nil && json.Unmarshal(fieldOf(data, field), &value) != nil {
 		err = notNod(http.StatusOK)
 	}
 	return value, err
 }
 
 func decode[T any](data []byte, required string) (*T, error) {
-	var fields map[string]*json.RawMessage
 	var reply T
-	if json.Unmarshal(data, &fields) != nil || fields[required] == nil || json.Unmarshal(data, &reply) != nil {
+	if fieldOf(data, required) == nil || json.Unmarshal(data, &reply) != nil {
 		return nil, notNod(http.StatusOK)
 	}
 	return &reply, nil
+}
+
+// fieldOf returns nil unless data is a JSON object in which the field is not null.
+func fieldOf(data []byte, field string) json.RawMessage {
+	var fields map[string]*json.RawMessage
+	if json.Unmarshal(data, &fields) != nil || fields[field] == nil {
+		return nil
+	}
+	return *fields[field]
 }
 
 // exchange returns the body of a successful response.
