@@ -19,13 +19,14 @@ import (
 
 const (
 	maxEndpointBytes = 2048
-	// maxHostBytes is the longest DNS name with a port. Hosts travel between nodes, in messages of bounded size.
-	maxHostBytes   = 253 + len(".:65535")
+	// maxHostBytes is the longest DNS name. Hosts travel between nodes, in messages of bounded size.
+	maxHostBytes   = 253
 	resolveTimeout = 2 * time.Second
 )
 
 // These texts continue a sentence that begins with the endpoint's field name.
 var (
+	errTooLong   = fmt.Errorf("must be at most %d bytes, once percent-encoded", maxEndpointBytes)
 	errNotURL    = errors.New("must be an https URL")
 	errNotPublic = errors.New("must be on a public address, unless the operator lists its host in --push-allow-hosts")
 )
@@ -59,7 +60,7 @@ func newGuard(allowHosts []string) (*guard, error) {
 // its origin spelled the way a push service expects it as the VAPID audience.
 func (g *guard) parse(endpoint string) (*url.URL, error) {
 	if len(endpoint) > maxEndpointBytes {
-		return nil, fmt.Errorf("must be at most %d bytes", maxEndpointBytes)
+		return nil, errTooLong
 	}
 	u, err := url.Parse(strings.TrimSpace(endpoint))
 	if err != nil || defaultPorts[u.Scheme] == "" || !hasHostAndPort(u) {
@@ -71,6 +72,10 @@ func (g *guard) parse(endpoint string) (*url.URL, error) {
 	u.Host = strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(u.Host), ":"), ":"+defaultPorts[u.Scheme])
 	u.Fragment = ""
 	switch {
+	case len(u.String()) > maxEndpointBytes: // This is the form that is stored, and judged again at each send.
+		return nil, errTooLong
+	case len(strings.TrimSuffix(u.Hostname(), ".")) > maxHostBytes:
+		return nil, fmt.Errorf("must have a host name of at most %d bytes", maxHostBytes)
 	case g.exempts(u):
 		return u, nil
 	case u.Scheme != "https":
@@ -120,7 +125,7 @@ func hostPort(u *url.URL) string { return net.JoinHostPort(strings.ToLower(u.Hos
 
 func hasHostAndPort(u *url.URL) bool {
 	port, err := strconv.ParseUint(portOf(u), 10, 16)
-	return u.Hostname() != "" && len(u.Host) <= maxHostBytes && err == nil && port != 0
+	return u.Hostname() != "" && len(u.Port()) <= len("65535") && err == nil && port != 0
 }
 
 // numericName matches names such as 127.1 and 0x7f000001, which some resolvers

@@ -32,7 +32,8 @@ func TestEndpointsAreJudgedAndSpelledOneWay(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	longest := "https://push.example.com/" + strings.Repeat("a", maxEndpointBytes-25)
+	longest := "https://push.example.com/" + strings.Repeat("a", 2048-25)
+	longestHost := "https://" + strings.Repeat("a.", 125) + "com"
 	for endpoint, want := range map[string]string{
 		"https://push.example.com/w/?token=BQ%2bAA%3d": "https://push.example.com/w/?token=BQ%2bAA%3d",
 		"HTTPS://Push.Example.com:443/aB:c%2Fd#e\n":    "https://push.example.com/aB:c%2Fd",
@@ -40,6 +41,8 @@ func TestEndpointsAreJudgedAndSpelledOneWay(t *testing.T) {
 		"http://push.internal:8080/a":                  "http://push.internal:8080/a",
 		"http://[::1]:9000/a":                          "http://[::1]:9000/a",
 		"http://relay:80/a":                            "http://relay/a",
+		longestHost + ".:65535/a":                      longestHost + ".:65535/a",
+		longestHost + "/a":                             longestHost + "/a",
 		longest:                                        longest,
 	} {
 		if got, err := g.parse(endpoint); err != nil || got.String() != want {
@@ -50,10 +53,11 @@ func TestEndpointsAreJudgedAndSpelledOneWay(t *testing.T) {
 		"https URL": {
 			"", "SECRET", "https:///SECRET", "http://push.example.com/SECRET", "ftp://push.internal:8080/SECRET",
 			"https://push.example.com:0/SECRET", "https://push.example.com:99999/SECRET", "https://push.example.com/SECRET%zz",
-			"https://" + strings.Repeat("a.", 130) + "com/SECRET",
+			"https://push.example.com:000443/SECRET",
 		},
 		"user name":  {"https://push.internal:8080@push.example.com/SECRET"},
-		"2048 bytes": {longest + "a"},
+		"2048 bytes": {longest + "a", longest[:2048-2] + "é"},
+		"253 bytes":  {longestHost + "a/SECRET"},
 		"public address": {
 			"https://localhost/SECRET", "https://a.LOCALHOST./SECRET", "https://push.internal:8081/SECRET", "https://[::1]/SECRET",
 			"https://127.1/SECRET", "https://2130706433/SECRET", "https://0x7F000001/SECRET", "https://0177.0.0.1/SECRET",

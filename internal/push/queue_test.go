@@ -35,7 +35,7 @@ func TestAServiceThatHangsHoldsHalfAtMost(t *testing.T) {
 		var started atomic.Int64
 		accepted := flood(q, "https://a.slow.example.com/1", &started)
 		synctest.Wait()
-		if started.Load() != maxWorkers/2 || accepted != (maxWorkers+maxWaiting)/2 || q.Depth() != accepted {
+		if started.Load() != 256/2 || accepted != (256+16_384)/2 || q.Depth() != accepted {
 			t.Errorf("%d of %d accepted jobs run, at a depth of %d", started.Load(), accepted, q.Depth())
 		}
 		if more := flood(q, "https://b.slow.example.com:8443/2", &started); more > 0 {
@@ -45,6 +45,21 @@ func TestAServiceThatHangsHoldsHalfAtMost(t *testing.T) {
 		closeAtOnce(q)
 		if int(started.Load()) != accepted || q.Depth() != 0 || len(q.lanes) != 0 {
 			t.Errorf("after closing, %d of %d have run and %d lanes are left", started.Load(), accepted, len(q.lanes))
+		}
+	})
+}
+
+func TestANodeSends256PushesAndHas16384Waiting(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		q := NewQueue()
+		defer closeAtOnce(q)
+		var started atomic.Int64
+		accepted := 0
+		for i := range 20 { // Each takes half of what is left.
+			accepted += flood(q, fmt.Sprintf("https://slow%d.example/", i), &started)
+		}
+		if synctest.Wait(); started.Load() != 256 || accepted != 256+16_384 {
+			t.Errorf("%d of %d accepted jobs run", started.Load(), accepted)
 		}
 	})
 }

@@ -121,8 +121,10 @@ func TestEachStatusHasItsOutcome(t *testing.T) {
 		{404, "", Result{Outcome: Gone}},
 		{410, "", Result{Outcome: Gone}},
 		{429, "7", Result{Throttled, 7 * time.Second}},
-		{406, "99999999999999", Result{Throttled, maxRetryAfter}},
-		{429, "Fri, 01 Jan 2100 00:00:00 GMT", Result{Throttled, maxRetryAfter}},
+		{429, "86399", Result{Throttled, 24*time.Hour - time.Second}},
+		{429, "86401", Result{Throttled, 24 * time.Hour}},
+		{406, "99999999999999", Result{Throttled, 24 * time.Hour}},
+		{429, "Fri, 01 Jan 2100 00:00:00 GMT", Result{Throttled, 24 * time.Hour}},
 		{429, "Sat, 01 Jan 2000 00:00:00 GMT", Result{Outcome: Throttled}},
 		{429, "soon", Result{Outcome: Throttled}},
 		{500, "", Result{Outcome: Failed}},
@@ -168,13 +170,16 @@ func TestALongMessageIsCutToFit(t *testing.T) {
 
 func TestAMessageThatJustFitsIsWhole(t *testing.T) {
 	r := newRig(t, "")
-	m := Message{Body: strings.Repeat("a", recordSize-recordOverhead-len(Message{}.encode()))}
-	if got, _ := r.deliver(t, m, time.Minute); got.Body != m.Body {
-		t.Errorf("%d of %d characters arrived", len(got.Body), len(m.Body))
-	}
-	m.Body += "a"
-	if got, _ := r.deliver(t, m, time.Minute); !strings.HasSuffix(got.Body, "a…") {
-		t.Error("one byte more was not cut")
+	for _, size := range []int{2048, 1024} {
+		r.browser.LimitBody(size)
+		m := Message{Body: strings.Repeat("a", size-recordOverhead-len(Message{}.encode()))}
+		if got, attempt := r.deliver(t, m, time.Minute); got.Body != m.Body || attempt.Size != size {
+			t.Errorf("%d of %d characters arrived, in %d bytes", len(got.Body), len(m.Body), attempt.Size)
+		}
+		m.Body += "a"
+		if got, _ := r.deliver(t, m, time.Minute); !strings.HasSuffix(got.Body, "a…") {
+			t.Errorf("one byte more than %d was not cut", size)
+		}
 	}
 }
 
