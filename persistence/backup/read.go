@@ -51,7 +51,7 @@ type reader struct {
 	current account
 	refs    map[record.Ref]bool
 	// size counts the bytes of the settings, or of the current account.
-	size, maxSize int
+	size int
 }
 
 // newReader reads the first line. What a Windows shell does to text that passes
@@ -70,10 +70,10 @@ func newReader(r io.Reader) (*reader, error) {
 		return nil, fmt.Errorf("%w: it does not start with %s", ErrNotBackup, magic)
 	}
 	b := &reader{
-		lines: bufio.NewScanner(text), sum: sha256.New(), maxSize: maxAccountSize,
+		lines: bufio.NewScanner(text), sum: sha256.New(),
 		settings: map[string]string{}, refs: map[record.Ref]bool{},
 	}
-	b.lines.Buffer(nil, maxLineSize)
+	b.lines.Buffer(nil, maxLineSize+len("\r\n"))
 	header, err := b.next()
 	if err != nil {
 		return nil, err
@@ -94,7 +94,7 @@ func (b *reader) next() (line, error) {
 	b.number++
 	more := b.lines.Scan()
 	switch err := b.lines.Err(); {
-	case errors.Is(err, bufio.ErrTooLong):
+	case errors.Is(err, bufio.ErrTooLong), len(b.lines.Bytes()) > maxLineSize:
 		return line{}, b.damaged("is too long")
 	case err != nil:
 		return line{}, fmt.Errorf("reading the backup: %w", err)
@@ -141,7 +141,7 @@ func (b *reader) each(visit func(account) error) error {
 
 func (b *reader) addSetting(l line) error {
 	b.size += len(b.lines.Bytes())
-	if b.current.id != "" || !keyPattern.MatchString(l.Setting) || l.Setting == restoringSetting || b.size > b.maxSize {
+	if b.current.id != "" || !keyPattern.MatchString(l.Setting) || l.Setting == restoringSetting || b.size > maxAccountSize {
 		return b.damaged("has a setting that cannot be there")
 	}
 	b.settings[l.Setting] = l.Text
@@ -169,7 +169,7 @@ func (b *reader) addRecord(l line) error {
 		return b.damaged("has a due time before 1970")
 	case b.refs[ref]:
 		return b.damaged("repeats a record")
-	case b.size > b.maxSize:
+	case b.size > maxAccountSize:
 		return b.damaged("makes its account too large")
 	}
 	b.refs[ref] = true
