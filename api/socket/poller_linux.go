@@ -15,6 +15,9 @@ type poller struct {
 	// Go's own poller watches the instance in turn, so no thread waits in it.
 	file *os.File
 	fd   int
+	// start waits for the first parked connection, so that a server with none,
+	// as under TLS or a fake clock, has no goroutine waiting on the system.
+	start func()
 
 	mu     sync.Mutex
 	parked []*parked // by descriptor
@@ -34,14 +37,15 @@ func newPoller() (*poller, error) {
 	if err != nil {
 		return nil, errors.Join(err, p.file.Close())
 	}
-	go func() {
+	watch := func() {
 		events := make([]unix.EpollEvent, 256)
 		// Read calls this whenever there are events, until the file is closed.
 		_ = waiter.Read(func(uintptr) bool {
 			p.dispatch(events)
 			return false
 		})
-	}()
+	}
+	p.start = sync.OnceFunc(func() { go watch() })
 	return p, nil
 }
 
@@ -109,6 +113,7 @@ func (p *poller) add(w *parked) bool {
 		p.parked = append(p.parked, nil)
 	}
 	p.parked[w.fd] = w
+	p.start()
 	return true
 }
 

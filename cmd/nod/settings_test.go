@@ -19,14 +19,19 @@ import (
 	"github.com/nod/nod/internal/nodtest"
 )
 
-func configure(t *testing.T, args ...string) api.Config {
+func parseServe(t *testing.T, args ...string) *ServeCmd {
 	t.Helper()
 	var parsed commands
 	dropEmptySettings()
 	if _, err := newParser(&parsed).Parse(append([]string{"serve"}, args...)); err != nil {
 		t.Fatal(err)
 	}
-	config, err := parsed.Serve.edge(8080, slog.New(slog.DiscardHandler))
+	return &parsed.Serve
+}
+
+func configure(t *testing.T, args ...string) api.Config {
+	t.Helper()
+	config, err := parseServe(t, args...).edge(8080, slog.New(slog.DiscardHandler))
 	if err != nil {
 		t.Fatal(err)
 	}
