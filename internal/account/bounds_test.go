@@ -1,6 +1,7 @@
 package account
 
 import (
+	"crypto/ecdh"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -138,4 +139,177 @@ func TestARateCountsUpTo100000AndAnIVsTextUpTo256(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestTextsAreAcceptedAtTheirLimitsAndNoFurther(t *testing.T) {
+	key := keyForms(t, ecdh.P256())[0]
+	described := func(info DeviceInfo) error {
+		_, err := ParseDeviceInfo("", info)
+		return err
+	}
+	for _, over := range []int{0, 1} {
+		name := strings.Repeat("é", 64+over)
+		_, nameErr := ParseName("name", name) // of a passkey or an identity
+		for what, err := range map[string]error{
+			"a name":          nameErr,
+			"a device's name": described(DeviceInfo{Name: name}),
+			"a browser":       described(DeviceInfo{Browser: name}),
+			"an OS":           described(DeviceInfo{OS: name}),
+			"a fingerprint":   described(DeviceInfo{Fingerprint: strings.Repeat("é", 128+over)}),
+			"a public key":    CheckPublicKey("key", key+strings.Repeat(" ", 256+over-len(key))),
+		} {
+			if (err != nil) != (over > 0) {
+				t.Errorf("%s, %d over its limit: got %v", what, over, err)
+			}
+		}
+	}
+}
+
+func TestACallFromAThirdAddressRewritesLastSeen(t *testing.T) {
+	w := newWorld(t)
+	by, _ := w.signIn("")
+	for i, call := range []struct {
+		from   Client
+		writes bool
+	}{{cafe, true}, {home, false}, {stranger(1), true}, {cafe, false}, {home, true}} {
+		before := w.version
+		if by.Client = call.from; !w.permits(by, Ordinary) || (w.version > before) != call.writes {
+			t.Errorf("call %d took %d commits", i+1, w.version-before)
+		}
+	}
+}
+
+// approved returns a request that was approved after wait.
+func (w *world) approved(wait time.Duration) *Request {
+	by, _ := w.signIn("")
+	r := w.mustAsk(cafe)
+	w.now = w.now.Add(wait)
+	if err := w.approve(r, by); err != nil {
+		w.t.Fatalf("approving: %v", err)
+	}
+	return r
+}
+
+func TestAnApprovalCanBeCollectedUntilTheDeadlineOrFor60Seconds(t *testing.T) {
+	for approvedAfter, span := range map[time.Duration]time.Duration{time.Minute: 4 * time.Minute, 299 * time.Second: time.Minute} {
+		atBothSides(t, span, func(w *world, wait func()) bool {
+			r := w.approved(approvedAfter)
+			wait()
+			_, answer, _ := w.collect(r, "")
+			return answer.Login != nil
+		})
+	}
+}
+
+func TestACollectionCanBeRepeated60Times(t *testing.T) {
+	w := newWorld(t)
+	r := w.approved(0)
+	for repeat := range 62 {
+		if _, _, err := w.collect(r, "key"); errors.Is(err, fault.RequestNotFound) != (repeat == 61) {
+			t.Fatalf("repeat %d: %v", repeat, err)
+		}
+	}
+}
+
+func TestADeniedOrCancelledRequestCanBeReadForFiveMinutes(t *testing.T) {
+	for _, status := range []Status{Denied, Cancelled} {
+		atBothSides(t, 5*time.Minute, func(w *world, wait func()) bool {
+			by, _ := w.signIn("")
+			r := w.mustAsk(cafe)
+			w.now = w.now.Add(time.Minute)
+			w.must(func(a *Account) error {
+				if status == Denied {
+					return a.Deny(r.ID, false, by, w.now)
+				}
+				return a.Cancel(r.ID, w.now)
+			})
+			wait()
+			return w.status(r) == status
+		})
+	}
+}
+
+// subscribe signs a device in, and gives it a push subscription.
+func (w *world) subscribe() {
+	by, _ := w.signIn("")
+	w.must(func(a *Account) error {
+		return a.Subscribe(push.Subscription{Endpoint: "https://push.example/1"}, by, w.now)
+	})
+}
+
+// pushNotification returns the keys of the pushes that a notification causes.
+func (w *world) pushNotification(ttl time.Duration) []string {
+	w.must(func(a *Account) error {
+		a.PushNotification(Notification{ExpiresAt: w.now.Add(ttl)}, nil, w.now)
+		return nil
+	})
+	return w.pushesDue()
+}
+
+func TestAPushLivesAsLongAsItsRequestOrItsNotification(t *testing.T) {
+	for span, owe := range map[time.Duration]func(*world) []string{
+		5 * time.Minute: func(w *world) []string { w.mustAsk(cafe); return w.pushesDue() },
+		time.Hour:       func(w *world) []string { return w.pushNotification(time.Hour) },
+	} {
+		atBothSides(t, span, func(w *world, wait func()) bool {
+			w.subscribe()
+			key := owe(w)[0]
+			wait()
+			return w.claim(key) != nil
+		})
+	}
+}
+
+func TestAnAccountMayHave200PushesWaiting(t *testing.T) {
+	w := newWorld(t)
+	w.subscribe()
+	for n := 1; n <= 201; n++ {
+		if owed := len(w.pushNotification(time.Hour)) == 1; owed != (n <= 200) {
+			t.Fatalf("push %d is owed: %v", n, owed)
+		}
+	}
+}
+
+func TestAPushGetsSixAttempts(t *testing.T) {
+	w := newWorld(t)
+	w.subscribe()
+	key := w.pushNotification(time.Hour)[0]
+	for n := 1; n <= 6; n++ {
+		attempt, again := w.claim(key), false
+		if attempt == nil {
+			t.Fatalf("there was no attempt %d", n)
+		}
+		w.must(func(a *Account) error { again = a.FinishPush(*attempt, push.Failed, 0, w.now); return nil })
+		if again != (n < 6) {
+			t.Fatalf("another is due after attempt %d: %v", n, again)
+		}
+	}
+}
+
+func TestAPushIsOfferedAgainAfter5SecondsOr15IfItsSenderIsLost(t *testing.T) {
+	for span, claimed := range map[time.Duration]bool{5 * time.Second: false, 15 * time.Second: true} {
+		atBothSides(t, span, func(w *world, wait func()) bool {
+			w.subscribe()
+			key := w.pushNotification(time.Hour)[0]
+			if claimed {
+				w.claim(key)
+			}
+			wait()
+			w.must(func(a *Account) error { a.Tend(PushRef(key), w.now); return nil })
+			return len(w.pushesDue()) == 0
+		})
+	}
+}
+
+func TestLoginPushesResumeAfterTheirWindow(t *testing.T) {
+	atBothSides(t, 5*time.Minute, func(w *world, wait func()) bool {
+		w.policy.LoginPushes = Rate{5, 5 * time.Minute}
+		w.subscribe()
+		for range 5 {
+			w.mustAsk(cafe)
+		}
+		wait()
+		w.mustAsk(cafe)
+		return len(w.pushesDue()) == 0
+	})
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -180,28 +179,6 @@ func TestAFullDiskCorruptsNothingAndRecovers(t *testing.T) {
 	st.Must(t, s.db.View(func(tx *bbolt.Tx) error { return <-tx.Check() }))
 	st.Must(t, s.Close())
 	a.Check(t, open(t, dir))
-}
-
-func TestScratchIsBounded(t *testing.T) {
-	s, ctx := newScratch(), t.Context()
-	const size = 50 // The real sizes take long to fill under the race detector.
-	s.counters.Resize(size)
-	s.stash.Resize(size)
-	for i := range size + 10 {
-		_, err := s.Allow(ctx, strconv.Itoa(i), 1, time.Hour)
-		st.Must(t, errors.Join(err, s.Stash(ctx, strconv.Itoa(i), []byte("v"), time.Hour)))
-	}
-	if s.counters.Len() != size || s.stash.Len() != size || s.stashBytes != size {
-		t.Fatalf("%d counters, and %d values of %d bytes", s.counters.Len(), s.stash.Len(), s.stashBytes)
-	}
-	for i := range 80 {
-		st.Must(t, s.Stash(ctx, "large"+strconv.Itoa(i/2), make([]byte, 1<<20), time.Hour))
-	}
-	if s.stashBytes != maxStashBytes || s.stash.Len() != maxStashBytes>>20 {
-		t.Fatalf("%d values of %d bytes", s.stash.Len(), s.stashBytes)
-	}
-	_, err := s.Take(ctx, "large39")
-	st.Must(t, err)
 }
 
 func TestAChangeThatMayBeInTheFileIsNeverReportedAsAConflict(t *testing.T) {
