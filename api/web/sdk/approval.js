@@ -5,24 +5,12 @@ import { route } from "./link.js";
 import { Socket } from "./socket.js";
 
 /** @import { Link, Login } from "./link.js" */
+/** @import { Approval, ApprovalOutcome } from "./types.js" */
 /** @import { SavedRequest } from "./vault.js" */
-
-/** @typedef {"approved" | "denied" | "expired" | "cancelled"} Outcome */
-
-/**
- * This device's request, waiting for a trusted device.
- * @typedef {object} Approval
- * @property {string} handle
- * @property {string | null} matchCode The number to show, when the account asks for one.
- * @property {string | null} keyFingerprint To show, for comparing with the other screen.
- * @property {number} deadline When it expires by this device's clock, comparable with `Date.now()`.
- * @property {Promise<Outcome>} outcome On "approved" this device is signed in. Outages do not reject it.
- * @property {() => Promise<void>} cancel Withdraws the request.
- */
 
 /**
  * @typedef {{status: "pending" | "denied" | "expired" | "cancelled"}
- *   | {status: "approved", encryptedMasterKey?: string, approverPublicKey: string, iv?: string} & Login} Status
+ *   | {status: "approved", encryptedMasterKey: string, approverPublicKey: string, iv: string} & Login} Status
  */
 
 const POLL_INTERVAL = 2_000;
@@ -33,10 +21,10 @@ const GRACE = 60_000;
 /**
  * @param {Link} link
  * @param {string} handle
- * @param {boolean} wantKey
+ * @param {boolean} sessionOnly
  */
-export async function requestApproval(link, handle, wantKey) {
-  const keys = wantKey ? await ephemeralKeys() : null;
+export async function requestApproval(link, handle, sessionOnly) {
+  const keys = sessionOnly ? null : await ephemeralKeys();
   const body = { handle, requesterPublicKey: keys?.publicKey, device: await link.device() };
   /** @type {{requestId: string, expiresIn: number, matchCode?: string}} */
   const reply = await link.send("POST", "/api/login/request-approval", body);
@@ -95,7 +83,7 @@ class Wait {
     this.#path = route`/api/login/request-status/${saved.requestId}`;
   }
 
-  /** @returns {Promise<Outcome>} */
+  /** @returns {Promise<ApprovalOutcome>} */
   async run() {
     const socket = this.#subscribe();
     try {
@@ -182,7 +170,7 @@ class Wait {
 
   /**
    * @param {Extract<Status, {status: "approved"}>} reply
-   * @returns {Promise<Outcome>}
+   * @returns {Promise<ApprovalOutcome>}
    */
   async #collect(reply) {
     if (this.#cancelled) {
@@ -190,10 +178,9 @@ class Wait {
       return "cancelled";
     }
     const { privateKey, idempotencyKey } = this.#saved;
-    const { encryptedMasterKey } = reply;
     let masterKey = null;
     try {
-      if (privateKey && encryptedMasterKey) masterKey = await receive(privateKey, { ...reply, encryptedMasterKey });
+      if (privateKey && reply.encryptedMasterKey) masterKey = await receive(privateKey, reply);
     } catch (cause) {
       await this.#link.discard(reply.sessionToken);
       const message = "The key that arrived was not encrypted for this device, so the sign-in was undone";

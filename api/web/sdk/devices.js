@@ -7,7 +7,10 @@ import { route } from "./link.js";
 export class Devices {
   #link;
 
-  /** @param {Link} link */
+  /**
+   * @internal
+   * @param {Link} link
+   */
   constructor(link) {
     this.#link = link;
   }
@@ -18,8 +21,18 @@ export class Devices {
    */
   async list({ includeRevoked = false } = {}) {
     /** @type {{devices: Device[]}} */
-    const { devices } = await this.#link.call("GET", `/api/devices?includeRevoked=${includeRevoked}`);
+    const { devices } = await this.#link.call("GET", route`/api/devices?includeRevoked=${includeRevoked}`);
     return devices;
+  }
+
+  /**
+   * Introduces this device afresh, and makes it the session's device. One
+   * whose fingerprint the account does not know is added, which is sensitive.
+   */
+  async register() {
+    /** @type {{device: Device}} */
+    const { device } = await this.#link.call("POST", "/api/devices", await this.#link.device());
+    return device;
   }
 
   /**
@@ -27,22 +40,25 @@ export class Devices {
    * @param {{name?: string, trustLevel?: TrustLevel}} changes
    */
   async update(id, changes) {
-    await this.#link.call("PATCH", route`/api/devices/${id}`, changes);
+    /** @type {{device: Device}} */
+    const { device } = await this.#link.call("PATCH", route`/api/devices/${id}`, changes);
+    return device;
   }
 
   /**
    * Ends the device's sessions, sockets and push subscription.
    * @param {string} id
+   * @param {{keepSessions?: boolean}} [options] `keepSessions` lets its sessions live on at the level "unknown".
    */
-  async revoke(id) {
-    await this.#link.call("DELETE", route`/api/devices/${id}`);
+  async revoke(id, { keepSessions = false } = {}) {
+    await this.#link.call("DELETE", route`/api/devices/${id}?keepSessions=${keepSessions}`);
   }
 
-  /** Revokes every device but this one, and gives their number. */
+  /** Revokes every device but this one, and ends every session but this one. */
   async revokeAll() {
     /** @type {{revoked: number}} */
     const { revoked } = await this.#link.call("POST", "/api/devices/revoke-all");
-    return revoked;
+    return { revoked };
   }
 }
 
@@ -50,7 +66,10 @@ export class Devices {
 export class Sessions {
   #link;
 
-  /** @param {Link} link */
+  /**
+   * @internal
+   * @param {Link} link
+   */
   constructor(link) {
     this.#link = link;
   }

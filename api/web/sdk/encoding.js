@@ -1,3 +1,5 @@
+import { NodError } from "./error.js";
+
 /** @typedef {Uint8Array<ArrayBuffer>} Bytes */
 
 const CROCKFORD = "0123456789ABCDEFGHJKMNPQRSTVWXYZ";
@@ -12,9 +14,15 @@ export function randomBytes(length) {
   return crypto.getRandomValues(new Uint8Array(length));
 }
 
+/** WebCrypto, which browsers withhold from a page that came over plain HTTP. */
+export function subtle() {
+  if (!crypto.subtle) throw new NodError("insecure_context", "Nod needs a page that came over HTTPS or from localhost");
+  return crypto.subtle;
+}
+
 /** @param {Bytes} bytes */
 export async function sha256(bytes) {
-  return new Uint8Array(await crypto.subtle.digest("SHA-256", bytes));
+  return new Uint8Array(await subtle().digest("SHA-256", bytes));
 }
 
 /**

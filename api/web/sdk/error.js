@@ -18,6 +18,7 @@ export class NodError extends Error {
 }
 
 /**
+ * @internal
  * @param {unknown} error
  * @param {...string} codes
  */

@@ -7,7 +7,10 @@ import { route } from "./link.js";
 export class Identities {
   #link;
 
-  /** @param {Link} link */
+  /**
+   * @internal
+   * @param {Link} link
+   */
   constructor(link) {
     this.#link = link;
   }
@@ -30,7 +33,9 @@ export class Identities {
    * @param {{handle?: string, displayName?: string}} changes
    */
   async update(id, changes) {
-    await this.#link.call("PATCH", route`/api/identities/${id}`, changes);
+    /** @type {{identity: Identity}} */
+    const { identity } = await this.#link.call("PATCH", route`/api/identities/${id}`, changes);
+    return identity;
   }
 
   /** @param {string} id */

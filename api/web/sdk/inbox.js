@@ -1,12 +1,14 @@
 import { route } from "./link.js";
 
 /** @import { Link } from "./link.js" */
-/** @import { Notification } from "./types.js" */
+/** @import { NodNotification } from "./types.js" */
 
 /** Twice what the server keeps, and so more than a catch-up can repeat. */
 const REMEMBERED = 200;
 
-/** Delivers each notification once, whether it came live or was kept while this device was away. */
+const MOST_HELD = 200;
+
+/** Delivers each notification once and in order, whether it came live or was kept while this device was away. */
 export class Inbox {
   #link;
   #deliver;
@@ -15,15 +17,17 @@ export class Inbox {
   /** @type {string | undefined} */
   #cursor;
   #caughtUp = false;
+  #catchUps = 0;
+  #closed = false;
   /**
-   * Live ones that came during a catch-up, and wait so as not to overtake it.
-   * @type {Notification[] | undefined}
+   * Live ones that wait for a catch-up to succeed, so as not to overtake it.
+   * @type {NodNotification[]}
    */
-  #held;
+  #held = [];
 
   /**
    * @param {Link} link
-   * @param {(notification: Notification) => void} deliver
+   * @param {(notification: NodNotification) => void} deliver
    */
   constructor(link, deliver) {
     this.#link = link;
@@ -35,50 +39,55 @@ export class Inbox {
     return this.#caughtUp;
   }
 
-  /** @param {Notification} notification */
+  /** @param {NodNotification} notification */
   async receive(notification) {
-    if (this.#held && this.#held.length < REMEMBERED) {
-      this.#held.push(notification);
-      return;
-    }
-    this.#deliverOnce(notification);
-    // Until then, moving the cursor would skip what lies before this one.
-    if (this.#caughtUp && notification.expiresAt) await this.#advance(notification.id);
+    if (this.#caughtUp) return this.#release([notification]);
+    this.#held.push(notification);
+    // Out of order is better than lost. The cursor stays, or it would skip what lies before these.
+    for (const early of this.#held.splice(0, this.#held.length - MOST_HELD)) this.#deliverOnce(early);
   }
 
   /** Fetches what was kept since the last one seen. */
   async catchUp() {
+    const turn = ++this.#catchUps;
     this.#caughtUp = false;
-    this.#held ??= [];
-    /** @type {Notification[]} */
-    let due = [];
-    try {
-      this.#cursor ??= (await this.#link.vault.get("credentials"))?.cursor;
-      const path = this.#cursor ? route`/api/notifications?after=${this.#cursor}` : "/api/notifications";
-      due = (await this.#link.call("GET", path)).notifications;
-      this.#caughtUp = true;
-    } finally {
-      due = [...due, ...(this.#held ?? [])].sort((a, b) => (a.id < b.id ? -1 : 1));
-      this.#held = undefined;
-      for (const notification of due) this.#deliverOnce(notification);
-    }
-    const last = due.filter(({ expiresAt }) => expiresAt).at(-1);
-    if (last) await this.#advance(last.id);
+    this.#cursor ??= (await this.#link.vault.get("credentials"))?.cursor;
+    const path = this.#cursor ? route`/api/notifications?after=${this.#cursor}` : "/api/notifications";
+    /** @type {{notifications: NodNotification[]}} */
+    const { notifications } = await this.#link.call("GET", path);
+    // An earlier call may have been answered before the present socket opened, and so leave a gap.
+    if (turn !== this.#catchUps) return;
+    this.#caughtUp = true;
+    await this.#release([...notifications, ...this.#held.splice(0)].sort((a, b) => (a.id < b.id ? -1 : 1)));
   }
 
-  /** @param {Notification} notification */
+  /** Leaves the kept notifications that are not yet delivered to the next inbox. */
+  close() {
+    this.#closed = true;
+  }
+
+  /**
+   * Delivers notifications before which none is missing, and moves the cursor past them.
+   * @param {NodNotification[]} due Oldest first.
+   */
+  async #release(due) {
+    let cursor = "";
+    for (const notification of due) {
+      if (this.#closed) break;
+      this.#deliverOnce(notification);
+      if (notification.expiresAt) cursor = notification.id;
+    }
+    if (cursor <= (this.#cursor ?? "")) return;
+    this.#cursor = cursor;
+    await this.#link.vault.update("credentials", (old) => old && { ...old, cursor });
+  }
+
+  /** @param {NodNotification} notification */
   #deliverOnce(notification) {
     if (this.#seen.has(notification.id)) return;
     this.#seen.add(notification.id);
     const [oldest = ""] = this.#seen;
     if (this.#seen.size > REMEMBERED) this.#seen.delete(oldest);
     this.#deliver(notification);
-  }
-
-  /** @param {string} cursor */
-  async #advance(cursor) {
-    if (this.#cursor && cursor <= this.#cursor) return;
-    this.#cursor = cursor;
-    await this.#link.vault.update("credentials", (old) => old && { ...old, cursor });
   }
 }

@@ -1,4 +1,14 @@
-import { concat, fromBase64, randomBytes, sha256, toBase64, toBase64Url, toCrockford, utf8 } from "./encoding.js";
+import {
+  concat,
+  fromBase64,
+  randomBytes,
+  sha256,
+  subtle,
+  toBase64,
+  toBase64Url,
+  toCrockford,
+  utf8,
+} from "./encoding.js";
 import { NodError } from "./error.js";
 
 /** @import { Bytes } from "./encoding.js" */
@@ -8,12 +18,14 @@ const IV_LENGTH = 12;
 const RAW_POINT_LENGTH = 65;
 
 /**
- * A short value to compare between devices: equal values mean the same master
- * key. It is safe to show.
- * @param {Uint8Array<ArrayBuffer>} masterKey
+ * Takes in a caller's master key, which the caller is then free to wipe.
+ * @param {Uint8Array} masterKey
  */
-export async function keyCheckValue(masterKey) {
-  return toCrockford(await sha256(concat(utf8("nod key check"), masterKey)), 2, 4);
+export function copyKey(masterKey) {
+  if (!(masterKey instanceof Uint8Array) || masterKey.length === 0) {
+    throw new TypeError("A master key must be a Uint8Array that is not empty");
+  }
+  return new Uint8Array(masterKey);
 }
 
 /**
@@ -21,14 +33,14 @@ export async function keyCheckValue(masterKey) {
  * @param {string} publicKey
  */
 export async function keyFingerprint(publicKey) {
-  const point = await crypto.subtle.exportKey("raw", await importPublicKey(publicKey));
+  const point = await subtle().exportKey("raw", await importPublicKey(publicKey));
   return toCrockford(await sha256(new Uint8Array(point)), 4, 4);
 }
 
 /** Makes the key pair for one hand-over. No script can read its private half. */
 export async function ephemeralKeys() {
-  const { privateKey, publicKey } = await crypto.subtle.generateKey(P256, false, ["deriveKey"]);
-  return { privateKey, publicKey: toBase64(await crypto.subtle.exportKey("raw", publicKey)) };
+  const { privateKey, publicKey } = await subtle().generateKey(P256, false, ["deriveKey"]);
+  return { privateKey, publicKey: toBase64(await subtle().exportKey("raw", publicKey)) };
 }
 
 /**
@@ -40,17 +52,17 @@ export async function handOver(masterKey, requesterPublicKey) {
   const { privateKey, publicKey } = await ephemeralKeys();
   const iv = randomBytes(IV_LENGTH);
   const shared = await sharedKey(privateKey, requesterPublicKey);
-  const sealed = await crypto.subtle.encrypt({ name: "AES-GCM", iv }, shared, masterKey);
+  const sealed = await subtle().encrypt({ name: "AES-GCM", iv }, shared, masterKey);
   return { encryptedMasterKey: toBase64(sealed), approverPublicKey: publicKey, iv: toBase64(iv) };
 }
 
 /**
- * Opens a hand-over. Without `iv`, the IV is in front of the ciphertext.
+ * Opens a hand-over. When `iv` is empty, the IV is in front of the ciphertext.
  * @param {CryptoKey} privateKey
- * @param {{encryptedMasterKey: string, approverPublicKey: string, iv?: string | null}} handed
+ * @param {{encryptedMasterKey: string, approverPublicKey: string, iv: string}} handed
  */
 export async function receive(privateKey, { encryptedMasterKey, approverPublicKey, iv }) {
-  const sealed = concat(fromBase64(iv ?? ""), fromBase64(encryptedMasterKey));
+  const sealed = concat(fromBase64(iv), fromBase64(encryptedMasterKey));
   return decrypt(await sharedKey(privateKey, approverPublicKey), sealed);
 }
 
@@ -62,19 +74,18 @@ export async function receive(privateKey, { encryptedMasterKey, approverPublicKe
  */
 export async function wrap(masterKey, secret, label) {
   const iv = randomBytes(IV_LENGTH);
-  const sealed = await crypto.subtle.encrypt({ name: "AES-GCM", iv }, await wrappingKey(secret, label), masterKey);
+  const sealed = await subtle().encrypt({ name: "AES-GCM", iv }, await wrappingKey(secret, label), masterKey);
   return toBase64(concat(iv, new Uint8Array(sealed)));
 }
 
 /**
- * Undoes {@link wrap}. Gives null for a backup that is absent or does not
+ * Undoes {@link wrap}. Gives null for a backup that is empty or does not
  * open, since the sign-in that came with it is good all the same.
- * @param {string | null | undefined} wrapped
+ * @param {string} wrapped
  * @param {Bytes} secret
  * @param {string} label
  */
 export async function unwrap(wrapped, secret, label) {
-  if (!wrapped) return null;
   try {
     return await decrypt(await wrappingKey(secret, label), fromBase64(wrapped));
   } catch {
@@ -120,7 +131,7 @@ export async function readTrustCode(typed) {
 /** @param {string} encoded */
 function importPublicKey(encoded) {
   const bytes = fromBase64(encoded);
-  return crypto.subtle.importKey(bytes.length > RAW_POINT_LENGTH ? "spki" : "raw", bytes, P256, true, []);
+  return subtle().importKey(bytes.length > RAW_POINT_LENGTH ? "spki" : "raw", bytes, P256, true, []);
 }
 
 /**
@@ -130,7 +141,7 @@ function importPublicKey(encoded) {
 async function sharedKey(privateKey, peer) {
   const agreement = { name: "ECDH", public: await importPublicKey(peer) };
   const cipher = { name: "AES-GCM", length: 256 };
-  return crypto.subtle.deriveKey(agreement, privateKey, cipher, false, ["encrypt", "decrypt"]);
+  return subtle().deriveKey(agreement, privateKey, cipher, false, ["encrypt", "decrypt"]);
 }
 
 /**
@@ -138,9 +149,9 @@ async function sharedKey(privateKey, peer) {
  * @param {string} label
  */
 async function derive(secret, label) {
-  const material = await crypto.subtle.importKey("raw", secret, "HKDF", false, ["deriveBits"]);
+  const material = await subtle().importKey("raw", secret, "HKDF", false, ["deriveBits"]);
   const hkdf = { name: "HKDF", hash: "SHA-256", salt: new Uint8Array(), info: utf8(label) };
-  return crypto.subtle.deriveBits(hkdf, material, 256);
+  return subtle().deriveBits(hkdf, material, 256);
 }
 
 /**
@@ -148,7 +159,7 @@ async function derive(secret, label) {
  * @param {string} label
  */
 async function wrappingKey(secret, label) {
-  return crypto.subtle.importKey("raw", await derive(secret, label), "AES-GCM", false, ["encrypt", "decrypt"]);
+  return subtle().importKey("raw", await derive(secret, label), "AES-GCM", false, ["encrypt", "decrypt"]);
 }
 
 /**
@@ -157,5 +168,5 @@ async function wrappingKey(secret, label) {
  */
 async function decrypt(key, sealed) {
   const iv = sealed.subarray(0, IV_LENGTH);
-  return new Uint8Array(await crypto.subtle.decrypt({ name: "AES-GCM", iv }, key, sealed.subarray(IV_LENGTH)));
+  return new Uint8Array(await subtle().decrypt({ name: "AES-GCM", iv }, key, sealed.subarray(IV_LENGTH)));
 }

@@ -4,8 +4,7 @@ import { deviceFingerprint } from "./fingerprint.js";
 import { Vault } from "./vault.js";
 
 /** @import { Bytes } from "./encoding.js" */
-/** @import { Options } from "./nod.js" */
-/** @import { Identity } from "./types.js" */
+/** @import { Identity, NodOptions } from "./types.js" */
 
 /** @typedef {{sessionToken: string, identities: Identity[]}} Login */
 
@@ -18,10 +17,10 @@ export class Link {
   /** @type {Promise<boolean> | undefined} */
   #steppingUp;
 
-  /** @param {Options} options */
+  /** @param {NodOptions} options */
   constructor(options) {
     this.#options = options;
-    this.url = new URL(options.url).href.replace(/\/+$/, "");
+    this.url = serverUrl(options.url);
     this.vault = new Vault(`nod ${this.url}`, options.persist ?? true);
   }
 
@@ -142,6 +141,17 @@ export class Link {
   }
 }
 
+/**
+ * The one spelling of a server's address, which also names its vault.
+ * @param {string} url
+ */
+function serverUrl(url) {
+  if (!/^\s*https?:\/\/[^?#]+$/i.test(url)) {
+    throw new TypeError(`The option url must be the server's address, such as https://nod.example.com, not "${url}"`);
+  }
+  return new URL(url).href.replace(/\/+$/, "");
+}
+
 /** @param {string} token */
 export function bearer(token) {
   return { headers: { Authorization: `Bearer ${token}` } };
@@ -150,7 +160,7 @@ export function bearer(token) {
 /**
  * Builds a path, escaping each value put into it.
  * @param {TemplateStringsArray} parts
- * @param {...string} values
+ * @param {...(string | boolean)} values
  */
 export function route(parts, ...values) {
   return String.raw({ raw: parts }, ...values.map(encodeURIComponent));

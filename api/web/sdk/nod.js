@@ -7,6 +7,7 @@ import { requestApproval, resumeApproval } from "./approval.js";
 import { Devices, Sessions } from "./devices.js";
 import { hasCode } from "./error.js";
 import { Identities } from "./identities.js";
+import { copyKey } from "./keys.js";
 import { bearer, Link, route } from "./link.js";
 import { Push } from "./push.js";
 import { Requests } from "./requests.js";
@@ -15,35 +16,33 @@ import { register, signInWithPasskey, signInWithTrustCode, startSignIn } from ".
 import { Watch } from "./watch.js";
 
 export { NodError } from "./error.js";
-export { keyCheckValue } from "./keys.js";
+export { keyCheckValue } from "./key-check.js";
 
-/** @typedef {import("./approval.js").Approval} Approval */
 /** @typedef {import("./types.js").Activity} Activity */
+/** @typedef {import("./types.js").ActivityFilter} ActivityFilter */
+/** @typedef {import("./types.js").Approval} Approval */
+/** @typedef {import("./types.js").ApprovalOutcome} ApprovalOutcome */
+/** @typedef {import("./types.js").ConnectionState} ConnectionState */
 /** @typedef {import("./types.js").Device} Device */
+/** @typedef {import("./types.js").DeviceType} DeviceType */
 /** @typedef {import("./types.js").Identity} Identity */
 /** @typedef {import("./types.js").LoginRequest} LoginRequest */
-/** @typedef {import("./types.js").Notification} Notification */
+/** @typedef {import("./types.js").NodNotification} NodNotification */
+/** @typedef {import("./types.js").NodOptions} NodOptions */
 /** @typedef {import("./types.js").Passkey} Passkey */
 /** @typedef {import("./types.js").Profile} Profile */
+/** @typedef {import("./types.js").Registration} Registration */
 /** @typedef {import("./types.js").Session} Session */
-/** @typedef {import("./watch.js").Connection} Connection */
-
-/**
- * @typedef {object} Options
- * @property {string} url The server's public URL.
- * @property {string} [deviceName] The default is the browser and system, such as "Firefox on Linux".
- * @property {boolean} [saltFingerprint] Mixes a random value, kept in this browser, into the device
- *   fingerprint. Identical machines then stay two devices, and clearing site data makes a new one.
- * @property {boolean} [persist] False keeps the token and master key in memory instead of IndexedDB.
- * @property {() => boolean | Promise<boolean>} [onStepUp] Called when the server wants a step-up.
- *   Give true once it is done, and the refused call is repeated.
- */
+/** @typedef {import("./types.js").Severity} Severity */
+/** @typedef {import("./types.js").StepUpMethod} StepUpMethod */
+/** @typedef {import("./types.js").TrustLevel} TrustLevel */
+/** @typedef {import("./types.js").WatchListeners} WatchListeners */
 
 /** One device's dealings with one Nod server. Methods reject with a `NodError`. */
 export class Nod {
   #link;
 
-  /** @param {Options} options */
+  /** @param {NodOptions} options */
   constructor(options) {
     this.#link = new Link(options);
     /** @readonly */
@@ -72,11 +71,11 @@ export class Nod {
 
   /**
    * Creates an account with a new master key, and signs in.
-   * @param {import("./sign-in.js").Registration} registration
+   * @param {Registration} registration
    * @returns {Promise<{trustCodes: string[]}>} Show them now: they cannot be read again.
    */
-  async register(registration) {
-    return { trustCodes: await register(this.#link, registration) };
+  register(registration) {
+    return register(this.#link, registration);
   }
 
   /**
@@ -108,11 +107,11 @@ export class Nod {
   /**
    * Asks the account's trusted devices to let this one in.
    * @param {string} handle
-   * @param {{masterKey?: boolean}} [options] False asks for a session alone, for an app that has no master key.
+   * @param {{sessionOnly?: boolean}} [options] `sessionOnly` does not ask for the master key, for an app that has none.
    * @returns {Promise<Approval>}
    */
-  requestApproval(handle, { masterKey = true } = {}) {
-    return requestApproval(this.#link, handle, masterKey);
+  requestApproval(handle, { sessionOnly = false } = {}) {
+    return requestApproval(this.#link, handle, sessionOnly);
   }
 
   /**
@@ -123,7 +122,10 @@ export class Nod {
     return resumeApproval(this.#link);
   }
 
-  /** This device's description, for a host's server to pass on when it issues a session. */
+  /**
+   * This device's description, for a host's server to pass on whole when it issues a session.
+   * @returns {Promise<{name?: string, fingerprint?: string}>}
+   */
   describeDevice() {
     return this.#link.device();
   }
@@ -131,12 +133,16 @@ export class Nod {
   /**
    * Takes on a session that a host's server issued through the admin API.
    * @param {string} sessionToken
-   * @param {Uint8Array<ArrayBuffer>} [masterKey] What this device hands to those it approves.
+   * @param {{masterKey?: Uint8Array | null}} [options] `masterKey` is what this device hands to those it approves.
    */
-  async adoptSession(sessionToken, masterKey) {
+  async adoptSession(sessionToken, options = {}) {
+    // Bytes in place of the options would otherwise sign in and drop the key without a word.
+    if (ArrayBuffer.isView(options)) throw new TypeError("Pass the master key as { masterKey }");
+    const { masterKey: given = null } = options;
+    const masterKey = given === null ? null : copyKey(given);
     /** @type {Profile} */
     const { identities } = await this.#link.send("GET", "/api/session", undefined, bearer(sessionToken));
-    await this.#link.keep({ sessionToken, identities }, masterKey ?? null);
+    await this.#link.keep({ sessionToken, identities }, masterKey);
   }
 
   /**
@@ -158,16 +164,16 @@ export class Nod {
   }
 
   /**
-   * The master key, if this device has it.
+   * A copy of the master key, if this device has it.
    * @returns {Promise<Uint8Array<ArrayBuffer> | null>}
    */
   async masterKey() {
-    return (await this.#link.vault.get("credentials"))?.masterKey ?? null;
+    return (await this.#link.vault.get("credentials"))?.masterKey?.slice() ?? null;
   }
 
   /**
    * Follows the account live, reconnecting and catching up by itself.
-   * @param {import("./watch.js").Listeners} listeners
+   * @param {WatchListeners} listeners
    * @returns {() => void} Stops watching.
    */
   watch(listeners) {
@@ -177,8 +183,7 @@ export class Nod {
 
   /**
    * A page of the audit log, newest first.
-   * @param {{limit?: number, offset?: number, severity?: string, action?: string, search?: string,
-   *   startDate?: string, endDate?: string}} [filter]
+   * @param {ActivityFilter} [filter]
    */
   async activity(filter = {}) {
     const given = Object.entries(filter).filter(([, value]) => value !== undefined && value !== "");

@@ -7,7 +7,10 @@ import { NodError } from "./error.js";
 export class Push {
   #link;
 
-  /** @param {Link} link */
+  /**
+   * @internal
+   * @param {Link} link
+   */
   constructor(link) {
     this.#link = link;
   }
@@ -23,6 +26,7 @@ export class Push {
    * @param {ServiceWorkerRegistration} registration
    */
   async subscribe({ pushManager }) {
+    if (!pushManager) throw new NodError("push_refused", "This browser has no Web Push");
     // Asked without a click, WebKit answers "denied" even where permission stands.
     if (Notification.permission !== "granted" && (await Notification.requestPermission()) !== "granted") {
       throw new NodError("push_refused", "Notifications are not allowed for this site in the browser's settings");
@@ -43,6 +47,6 @@ export class Push {
   /** @param {ServiceWorkerRegistration} registration */
   async unsubscribe({ pushManager }) {
     await this.#link.call("POST", "/api/push/unsubscribe");
-    await (await pushManager.getSubscription())?.unsubscribe();
+    await (await pushManager?.getSubscription())?.unsubscribe();
   }
 }

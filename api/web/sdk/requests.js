@@ -1,16 +1,18 @@
-import { handOver, keyFingerprint } from "./keys.js";
+import { handOver } from "./keys.js";
 import { route } from "./link.js";
+import { listRequests } from "./pending.js";
 
 /** @import { Link } from "./link.js" */
 /** @import { LoginRequest } from "./types.js" */
-
-/** @typedef {Omit<LoginRequest, "keyFingerprint" | "deadline"> & {expiresIn: number}} SentRequest */
 
 /** The account's pending login requests, seen from a trusted device. */
 export class Requests {
   #link;
 
-  /** @param {Link} link */
+  /**
+   * @internal
+   * @param {Link} link
+   */
   constructor(link) {
     this.#link = link;
   }
@@ -19,10 +21,8 @@ export class Requests {
    * The pending requests, newest first.
    * @returns {Promise<LoginRequest[]>}
    */
-  async list() {
-    /** @type {{requests: SentRequest[]}} */
-    const { requests } = await this.#link.call("GET", "/api/login-requests");
-    return Promise.all(requests.map(readRequest));
+  list() {
+    return listRequests(this.#link);
   }
 
   /**
@@ -45,16 +45,4 @@ export class Requests {
   async deny({ id }, { report } = {}) {
     await this.#link.call("POST", route`/api/login-requests/${id}/deny`, { report });
   }
-}
-
-/**
- * Adds what must be worked out locally: the server's word on a fingerprint
- * would prove nothing, and this device's clock may be wrong.
- * @param {SentRequest} sent
- * @returns {Promise<LoginRequest>}
- */
-export async function readRequest({ expiresIn, ...request }) {
-  const deadline = Date.now() + expiresIn * 1000;
-  const { requesterPublicKey } = request;
-  return { ...request, deadline, keyFingerprint: requesterPublicKey ? await keyFingerprint(requesterPublicKey) : null };
 }

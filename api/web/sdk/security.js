@@ -4,15 +4,16 @@ import { route } from "./link.js";
 import { createPasskey, usePasskey } from "./webauthn.js";
 
 /** @import { Link } from "./link.js" */
-/** @import { Passkey } from "./types.js" */
-
-/** @typedef {"passkey" | "trust_code" | "host"} StepUpMethod */
+/** @import { Passkey, StepUpMethod } from "./types.js" */
 
 /** The account's ways of signing in. Every change here is a sensitive operation. */
 export class Security {
   #link;
 
-  /** @param {Link} link */
+  /**
+   * @internal
+   * @param {Link} link
+   */
   constructor(link) {
     this.#link = link;
   }
@@ -25,9 +26,9 @@ export class Security {
   /**
    * Makes a passkey. If it has PRF and this device has the master key,
    * signing in with it will restore the key.
-   * @param {string} [name]
+   * @param {{name?: string}} [options]
    */
-  async addPasskey(name) {
+  async addPasskey({ name } = {}) {
     /** @type {{options: PublicKeyCredentialCreationOptionsJSON}} */
     const { options } = await this.#link.call("POST", "/api/security/passkeys/register");
     const made = await createPasskey(options, (await this.#link.vault.get("credentials"))?.masterKey ?? null);
@@ -57,7 +58,7 @@ export class Security {
     await replace().catch((error) =>
       hasCode(error, "unreachable", "unavailable") ? replace() : Promise.reject(error),
     );
-    return codes;
+    return { trustCodes: codes };
   }
 
   /** @param {boolean} numberMatch Whether approvals need the requester's number. */
@@ -70,7 +71,10 @@ export class Security {
 export class StepUp {
   #link;
 
-  /** @param {Link} link */
+  /**
+   * @internal
+   * @param {Link} link
+   */
   constructor(link) {
     this.#link = link;
   }

@@ -4,20 +4,13 @@ import { makeTrustCodes, readTrustCode, TRUST_CODE_WRAP, unwrap } from "./keys.j
 import { createPasskey, PASSKEY_WRAP, usePasskey } from "./webauthn.js";
 
 /** @import { Link, Login } from "./link.js" */
-
-/**
- * @typedef {object} Registration
- * @property {string} handle
- * @property {string} [displayName]
- * @property {boolean} [passkey] Whether to make a passkey besides the trust codes. The default is true.
- * @property {boolean} [numberMatch] Whether approvals need the requester's number. The default is true.
- */
+/** @import { Registration } from "./types.js" */
 
 /**
  * @param {Link} link
  * @param {Registration} registration
  */
-export async function register(link, { handle, displayName, passkey = true, numberMatch = true }) {
+export async function register(link, { handle, displayName, addPasskey = true, numberMatch = true }) {
   /** @type {{options: PublicKeyCredentialCreationOptionsJSON, tempUserId: string}} */
   const { options, tempUserId } = await link.send("POST", "/api/register/start", { handle });
   const masterKey = randomBytes(32);
@@ -28,17 +21,17 @@ export async function register(link, { handle, displayName, passkey = true, numb
     device: await link.device(),
     trustCodes: backups,
     numberMatch,
-    ...(passkey && (await createPasskey(options, masterKey))),
+    ...(addPasskey && (await createPasskey(options, masterKey))),
   };
   try {
     await link.keep(await link.send("POST", "/api/register/complete", body), masterKey);
-    return codes;
+    return { trustCodes: codes };
   } catch (error) {
     if (!hasCode(error, "unreachable", "unavailable")) throw error;
     // If only the reply was lost, the account exists and nobody has seen its codes.
     const [first = "", ...others] = codes;
     await signInWithTrustCode(link, handle, first).catch(() => Promise.reject(error));
-    return others;
+    return { trustCodes: others };
   }
 }
 
@@ -60,7 +53,7 @@ export async function signInWithPasskey(link, handle) {
   const { authOptions, authSessionId } = await startSignIn(link, handle);
   if (!authOptions) throw new NodError("passkey_not_found", "This account has no passkey");
   const { credential, secret } = await usePasskey(authOptions);
-  /** @type {Login & {prfEncryptedMasterKey?: string}} */
+  /** @type {Login & {prfEncryptedMasterKey: string}} */
   const login = await link.send("POST", "/api/login/passkey", {
     authSessionId,
     credential,
@@ -76,8 +69,8 @@ export async function signInWithPasskey(link, handle) {
  */
 export async function signInWithTrustCode(link, handle, code) {
   const { secret, proof } = await readTrustCode(code);
-  /** @type {Login & {encryptedMasterKey?: string, remainingTrustCodes: number}} */
+  /** @type {Login & {encryptedMasterKey: string, remainingTrustCodes: number}} */
   const login = await link.send("POST", "/api/login/trust-code", { handle, proof, device: await link.device() });
   await link.keep(login, await unwrap(login.encryptedMasterKey, secret, TRUST_CODE_WRAP));
-  return { remainingTrustCodes: login.remainingTrustCodes };
+  return { trustCodesRemaining: login.remainingTrustCodes };
 }

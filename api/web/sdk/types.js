@@ -1,6 +1,54 @@
 /**
- * What the server sends. Times are RFC 3339 strings.
+ * The public types. Times are RFC 3339 strings. Later releases may add fields
+ * to an object, and values to a set of strings.
  * @module
+ */
+
+/**
+ * @typedef {object} NodOptions
+ * @property {string} url The server's public URL.
+ * @property {string} [deviceName] The default is the browser and system, such as "Firefox on Linux".
+ * @property {boolean} [saltFingerprint] Mixes a random value, kept in this browser, into the device
+ *   fingerprint. Identical machines then stay two devices, and clearing site data makes a new one.
+ * @property {boolean} [persist] False keeps in memory all that would go to IndexedDB.
+ * @property {() => boolean | Promise<boolean>} [onStepUp] Called when the server wants a step-up.
+ *   Give true once it is done, and the refused call is repeated.
+ */
+
+/**
+ * @typedef {object} Registration
+ * @property {string} handle
+ * @property {string} [displayName]
+ * @property {boolean} [addPasskey] Whether to make a passkey besides the trust codes. The default is true.
+ * @property {boolean} [numberMatch] Whether approvals need the requester's number. The default is true.
+ */
+
+/**
+ * This device's request, waiting for a trusted device.
+ * @typedef {object} Approval
+ * @property {string} handle
+ * @property {string | null} matchCode The number to show, when the account asks for one.
+ * @property {string | null} keyFingerprint To show, for comparing with the other screen; null when no key is asked for.
+ * @property {number} deadline When it expires by this device's clock, comparable with `Date.now()`.
+ * @property {Promise<ApprovalOutcome>} outcome On "approved" this device is signed in. Outages do not reject it.
+ * @property {() => Promise<void>} cancel Withdraws the request.
+ */
+
+/** @typedef {"approved" | "denied" | "expired" | "cancelled"} ApprovalOutcome */
+
+/**
+ * @typedef {object} WatchListeners
+ * @property {(requests: LoginRequest[]) => void} [onRequests] All pending requests, newest first: at the start and on each change.
+ * @property {(notification: NodNotification) => void} [onNotification]
+ * @property {(activity: Activity) => void} [onActivity] A new audit row. Those missed while away are not replayed.
+ * @property {(connection: ConnectionState) => void} [onConnection]
+ * @property {() => void} [onSignedOut] The session has ended, the token and key are wiped, and watching has stopped.
+ */
+
+/**
+ * "polling" means that the server answers but sockets do not get through:
+ * requests and kept notifications still arrive, a few seconds late.
+ * @typedef {"live" | "polling" | "offline"} ConnectionState
  */
 
 /**
@@ -12,12 +60,15 @@
  */
 
 /** @typedef {"trusted" | "recognized" | "unknown"} TrustLevel */
+/** @typedef {"computer" | "desktop" | "phone" | "mobile" | "tablet"} DeviceType */
+/** @typedef {"passkey" | "trust_code" | "host"} StepUpMethod */
+/** @typedef {"info" | "warning" | "danger"} Severity */
 
 /**
  * @typedef {object} Device
  * @property {string} id
  * @property {string} name
- * @property {string} type
+ * @property {DeviceType} type
  * @property {string} browser
  * @property {string} os
  * @property {string} ipAddress
@@ -26,8 +77,9 @@
  * @property {boolean} isActive False once revoked.
  * @property {boolean} online
  * @property {boolean} pushEnabled
- * @property {string | null} [approvedBy] The id of the device that let it in.
+ * @property {string | null} approvedBy The id of the device that let it in.
  * @property {string} lastSeenAt
+ * @property {string | null} trustedAt
  * @property {string} createdAt
  */
 
@@ -57,13 +109,13 @@
  * @property {string} id
  * @property {string} handle
  * @property {string} deviceName
- * @property {string} deviceType
+ * @property {DeviceType} deviceType
  * @property {string} browser
  * @property {string} os
  * @property {string} ipAddress
  * @property {boolean} sameNetwork
- * @property {{city?: string, country?: string, countryCode?: string, anonymous?: boolean} | null} [location]
- * @property {string | null} [requesterPublicKey]
+ * @property {{city?: string, country?: string, countryCode?: string, anonymous?: boolean}} [location]
+ * @property {string} requesterPublicKey Empty when no key is asked for.
  * @property {boolean} numberMatch Whether approving needs the number on the other screen.
  * @property {string} createdAt
  * @property {string} expiresAt
@@ -76,8 +128,9 @@
  * @property {string} id
  * @property {string} name
  * @property {string} createdAt
- * @property {string | null} [lastUsedAt]
- * @property {boolean} backedUp Whether it is synced between the person's devices.
+ * @property {string | null} lastUsedAt
+ * @property {boolean} backupEligible Whether it can be synced between the person's devices.
+ * @property {boolean} backedUp Whether it is synced now.
  * @property {boolean} hasPrfKey Whether signing in with it also restores the master key.
  */
 
@@ -86,17 +139,28 @@
  * @typedef {object} Activity
  * @property {string} id
  * @property {string} action
- * @property {Record<string, unknown> | null} [details]
- * @property {"info" | "warning" | "danger"} severity
- * @property {string | null} [deviceId]
+ * @property {Record<string, unknown>} details
+ * @property {Severity} severity
+ * @property {string | null} deviceId
  * @property {string} ipAddress
  * @property {string} userAgent
  * @property {string} createdAt
  */
 
 /**
+ * @typedef {object} ActivityFilter
+ * @property {number} [limit] 1 to 100. The default is 50.
+ * @property {number} [offset]
+ * @property {Severity} [severity]
+ * @property {string} [action] Part of the action's name.
+ * @property {string} [search] Text to find in a row.
+ * @property {string} [startDate] A time, or a date such as "2030-01-31".
+ * @property {string} [endDate] The same. Both ends are included.
+ */
+
+/**
  * A message from the host application.
- * @typedef {object} Notification
+ * @typedef {object} NodNotification
  * @property {string} id
  * @property {string} [title]
  * @property {string} [body]

@@ -1,3 +1,5 @@
+import { NodError } from "./error.js";
+
 /** @import { Bytes } from "./encoding.js" */
 
 /**
@@ -97,6 +99,10 @@ export class Vault {
         transaction.onabort = () => reject(transaction.error);
         opening.result.close();
       };
+    }).catch((cause) => {
+      throw new NodError("storage_failed", `This browser would not let Nod use IndexedDB: ${cause?.message}`, {
+        cause,
+      });
     });
   }
 }

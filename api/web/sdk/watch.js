@@ -1,33 +1,18 @@
 import { hasCode } from "./error.js";
 import { Inbox } from "./inbox.js";
-import { Requests, readRequest } from "./requests.js";
+import { listRequests, readRequest } from "./pending.js";
 import { Socket } from "./socket.js";
 
 /** @import { Link } from "./link.js" */
-/** @import { SentRequest } from "./requests.js" */
-/** @import { Activity, LoginRequest, Notification } from "./types.js" */
-
-/**
- * "polling" means that the server answers but sockets do not get through:
- * requests and kept notifications still arrive, a few seconds late.
- * @typedef {"live" | "polling" | "offline"} Connection
- */
-
-/**
- * @typedef {object} Listeners
- * @property {(requests: LoginRequest[]) => void} [onRequests] All pending requests, newest first: at the start and on each change.
- * @property {(notification: Notification) => void} [onNotification]
- * @property {(activity: Activity) => void} [onActivity] A new audit row. Those missed while away are not replayed.
- * @property {(connection: Connection) => void} [onConnection]
- * @property {() => void} [onSignedOut] The session has ended, the token and key are wiped, and watching has stopped.
- */
+/** @import { SentRequest } from "./pending.js" */
+/** @import { Activity, ConnectionState, LoginRequest, NodNotification, WatchListeners } from "./types.js" */
 
 /**
  * @typedef {{type: "connected", data: {pending: string[]}}
  *   | {type: "login_request", data: SentRequest}
  *   | {type: "login_request_resolved", data: {id: string}}
  *   | {type: "activity", data: Activity}
- *   | {type: "notification", data: Notification}} Message
+ *   | {type: "notification", data: NodNotification}} Message
  */
 
 const POLL_INTERVAL = 3_000;
@@ -49,7 +34,7 @@ export class Watch {
   /** @type {string | undefined} */
   #published;
   #revision = 0;
-  /** @type {Connection | undefined} */
+  /** @type {ConnectionState | undefined} */
   #connection;
   /** @type {ReturnType<typeof setTimeout> | undefined} */
   #timer;
@@ -57,12 +42,12 @@ export class Watch {
 
   /**
    * @param {Link} link
-   * @param {Listeners} listeners
+   * @param {WatchListeners} listeners
    */
   constructor(link, listeners) {
     this.#link = link;
     this.#listeners = listeners;
-    this.#inbox = listeners.onNotification && new Inbox(link, (sent) => this.#listeners.onNotification?.(sent));
+    this.#inbox = listeners.onNotification && new Inbox(link, (sent) => tell(this.#listeners.onNotification, sent));
     /** @type {Socket<Message>} */
     this.#socket = new Socket(link.url, {
       greeting: async () => ({ type: "auth", token: (await link.vault.get("credentials"))?.token ?? "" }),
@@ -79,6 +64,7 @@ export class Watch {
     this.#listeners = {};
     clearTimeout(this.#timer);
     this.#socket.close();
+    this.#inbox?.close();
   }
 
   /** @param {Message} message */
@@ -95,7 +81,7 @@ export class Watch {
         this.#announced.delete(message.data.id);
         return this.#publish();
       case "activity":
-        return this.#listeners.onActivity?.(message.data);
+        return tell(this.#listeners.onActivity, message.data);
       case "notification":
         return this.#inbox?.receive(message.data);
     }
@@ -126,7 +112,7 @@ export class Watch {
 
   async #poll() {
     try {
-      const requests = await new Requests(this.#link).list();
+      const requests = await listRequests(this.#link);
       // A socket that came up meanwhile knows better.
       if (this.#socket.live) return;
       this.#report("polling");
@@ -144,17 +130,17 @@ export class Watch {
     if (hasCode(error, "invalid_session")) {
       const { onSignedOut } = this.#listeners;
       this.stop();
-      onSignedOut?.();
+      tell(onSignedOut);
     } else if (!this.#socket.live) {
       this.#report("offline");
     }
   }
 
-  /** @param {Connection} connection */
+  /** @param {ConnectionState} connection */
   #report(connection) {
     if (connection === this.#connection) return;
     this.#connection = connection;
-    this.#listeners.onConnection?.(connection);
+    tell(this.#listeners.onConnection, connection);
   }
 
   async #publish() {
@@ -167,6 +153,23 @@ export class Watch {
     const ids = requests.map(({ id }) => id).join();
     if (ids === this.#published) return;
     this.#published = ids;
-    this.#listeners.onRequests?.(requests);
+    tell(this.#listeners.onRequests, requests);
+  }
+}
+
+/**
+ * Calls a listener. What it throws is reported as uncaught, as for a DOM
+ * listener, and is neither taken for an outage nor allowed to stop the watch.
+ * @template {unknown[]} News
+ * @param {((...news: News) => void) | undefined} listener
+ * @param {News} news
+ */
+function tell(listener, ...news) {
+  try {
+    listener?.(...news);
+  } catch (error) {
+    queueMicrotask(() => {
+      throw error;
+    });
   }
 }

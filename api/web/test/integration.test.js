@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { json } from "node:stream/consumers";
 import { after, describe, test } from "node:test";
 import * as app from "./harness/app.js";
-import { closeBrowser, newDevice } from "./harness/browser.js";
+import { closeBrowser, INSECURE_HOST, newDevice } from "./harness/browser.js";
 import * as processes from "./harness/processes.js";
 import { eventually } from "./harness/wait.js";
 
@@ -18,6 +18,9 @@ const EXAMPLES = new Map(
   [...MANUAL.matchAll(/^```\w* ?(.*)\n([\s\S]*?)^```$/gm)].map(([, name, text]) => [name, text]),
 );
 const PAGE_SCRIPTS = ["client.js", "new-device.js", "trusted-device.js"];
+
+/** Only ever the text of a header, to be told apart from the host's own address. */
+const PERSONS_ADDRESS = "203.0.113.7";
 
 const YOUR_APP = `
   const users = [{ name: "alice" }, { name: "carol" }];
@@ -47,7 +50,8 @@ async function startHost(t) {
     }
     try {
       const token = request.headers.authorization.replace("Bearer ", "");
-      response.end(JSON.stringify(await routes[request.url](await json(request), token)));
+      const caller = { token, address: PERSONS_ADDRESS, userAgent: request.headers["user-agent"] };
+      response.end(JSON.stringify(await routes[request.url](await json(request), caller)));
     } catch (error) {
       response.writeHead(403).end(error.code ?? error.message);
     }
@@ -96,6 +100,9 @@ describe("docs/integration.md", { concurrency: true }, () => {
     await assert.rejects(signIn("a guess"), /Wrong password/);
     await signIn("alice's password");
     await signIn("alice's password");
+    const { ipAddress, details } = (await nod.account("alice")).logs.find(({ action }) => action === "login");
+    assert.equal(ipAddress, PERSONS_ADDRESS);
+    assert.match(details.deviceName, /Chrome/);
     await trusted.page.evaluate(() => void host.answerRequests(show));
 
     const question = trusted.page.waitForEvent("dialog");
@@ -150,6 +157,22 @@ describe("docs/integration.md", { concurrency: true }, () => {
 
     assert.match(failure, /allowed origins/);
     assert.equal(device.fingerprint, createHash("sha256").update(signals).digest("hex"));
+  });
+
+  test("a page that lacks WebCrypto, IndexedDB or push is told which", async (t) => {
+    const nod = await processes.startNod(t);
+    const page = await newDevice(t);
+    await page.goto(`http://${INSECURE_HOST}:${nod.port}/healthz`);
+
+    const codes = await page.evaluate(async () => {
+      const client = new (await import("/sdk/nod.js")).Nod({ url: location.origin });
+      // A later version of the database cannot be opened as an earlier one.
+      await new Promise((resolve) => indexedDB.open(`nod ${location.origin}`, 2).addEventListener("success", resolve));
+      const calls = [client.requestApproval("alice"), client.profile(), client.push.subscribe({})];
+      return Promise.all(calls.map((call) => call.catch(({ code }) => code)));
+    });
+
+    assert.deepEqual(codes, ["insecure_context", "storage_failed", "push_refused"]);
   });
 
   test("nginx lets through only those whom Nod knows, and names them", async (t) => {

@@ -1,17 +1,17 @@
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
-import { readdir, writeFile } from "node:fs/promises";
+import { readdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { test } from "node:test";
 import { promisify } from "node:util";
-import { scratchFolder, startNod, WEB } from "./harness/processes.js";
+import { REPOSITORY, scratchFolder, startNod, WEB } from "./harness/processes.js";
 
 const PROGRAM = `
 import { keyCheckValue, type LoginRequest, Nod, NodError } from "nod-sdk";
 
 declare const process: { argv: string[] };
 const [owner, newcomer] = [new Nod({ url: process.argv[2] }), new Nod({ url: process.argv[2] })];
-await owner.register({ handle: "alice", passkey: false });
+await owner.register({ handle: "alice", addPasskey: false });
 const approval = await newcomer.requestApproval("alice");
 const requests: LoginRequest[] = await owner.requests.list();
 await owner.requests.approve(requests[0], { matchCode: approval.matchCode ?? undefined });
@@ -26,20 +26,51 @@ export async function mistakes() {
   (await owner.devices.list())[0].fingerprint;
   // @ts-expect-error There is no such outcome.
   (await approval.outcome) === "pending";
+  // @ts-expect-error The insides are not declared.
+  (await import("nod-sdk/link.js")).Link;
 }
 `;
+
+/** For each record: its schema in the API, the fields that the SDK adds, and those that it never gives. */
+const RECORDS = {
+  Activity: { schema: "Log" },
+  Device: { schema: "Device", never: ["isNew"] },
+  Identity: { schema: "Identity" },
+  LoginRequest: { schema: "Request", added: ["keyFingerprint", "deadline"], never: ["expiresIn", "status"] },
+  NodNotification: { schema: "Notification" },
+  Passkey: { schema: "Passkey" },
+  Session: { schema: "Session" },
+};
+
+/** TypeScript that compiles only if each record has the API's fields, and the same ones are optional. */
+async function fieldChecks() {
+  const [, schemas] = (await readFile(join(REPOSITORY, "api/openapi.yaml"), "utf8")).split("\n  schemas:\n");
+  const checks = Object.entries(RECORDS).map(([type, { schema, added = [], never = [] }]) => {
+    const text = schemas.split("\n\n").find((block) => block.startsWith(`    ${schema}:\n`));
+    const required = [...text.match(/required: \[([^\]]*)/)[1].match(/\w+/g), ...added];
+    const names = [...text.match(/(?<=^ {8})\w+(?=:)/gm), ...added].filter((name) => !never.includes(name));
+    const fields = names.map((name) => `${name}: "${required.includes(name) ? "required" : "optional"}"`);
+    return `export const fieldsOf${type}: Fields<import("nod-sdk").${type}> = { ${fields} };`;
+  });
+  return `type Fields<T> = { [K in keyof T]-?: undefined extends T[K] ? "optional" : "required" };\n${checks.join("\n")}`;
+}
 
 test("the packed SDK installs, type-checks and works in a fresh project", async (t) => {
   const project = scratchFolder();
   const inProject = (program, ...args) =>
     promisify(execFile)(program, args, { cwd: project }).catch((error) => assert.fail(error.stdout + error.stderr));
   await writeFile(join(project, "package.json"), '{"type": "module"}');
-  await writeFile(join(project, "main.ts"), PROGRAM);
+  await writeFile(join(project, "main.ts"), PROGRAM + (await fieldChecks()));
   await inProject("npm", "pack", join(WEB, "sdk"));
   const tarball = (await readdir(project)).find((name) => name.endsWith(".tgz"));
   await inProject("npm", "install", "--offline", "--no-audit", `./${tarball}`);
   const installed = (await readdir(join(project, "node_modules"))).filter((name) => !name.startsWith("."));
   assert.deepEqual(installed, ["nod-sdk"]);
+  const types = join(project, "node_modules/nod-sdk/types");
+  for (const name of await readdir(types)) {
+    const declared = (await readFile(join(types, name), "utf8")).replace(/\/\*.*?\*\//gs, "");
+    assert.doesNotMatch(declared, /\b(Link|Vault|hasCode|any)\b/, name);
+  }
 
   await inProject(
     join(WEB, "node_modules/.bin/tsc"),

@@ -2,33 +2,11 @@ import assert from "node:assert/strict";
 import { createCipheriv, createECDH, generateKeyPairSync, randomBytes } from "node:crypto";
 import { describe, test } from "node:test";
 import { ephemeralKeys, keyFingerprint, readTrustCode, receive } from "../sdk/keys.js";
-import { Nod } from "../sdk/nod.js";
+import { keyCheckValue, Nod } from "../sdk/nod.js";
 import { listen, startNod } from "./harness/processes.js";
 import { startProxy } from "./harness/proxy.js";
+import { signedIn, watch } from "./harness/sdk.js";
 import { eventually } from "./harness/wait.js";
-
-/** A signed-in client whose traffic passes through a proxy. */
-async function setUp(t) {
-  const server = await startNod(t);
-  const proxy = await startProxy(t, server);
-  const nod = new Nod({ url: proxy.url });
-  await nod.register({ handle: "alice", passkey: false });
-  return { server, proxy, nod };
-}
-
-/** Watches, and gives an object that holds the latest of everything heard. */
-function watch(t, nod) {
-  const heard = { notifications: [] };
-  const latest = (name) => (value) => Object.assign(heard, { [name]: value });
-  heard.stop = nod.watch({
-    onRequests: latest("requests"),
-    onConnection: latest("connection"),
-    onNotification: ({ title }) => heard.notifications.push(title),
-    onSignedOut: () => latest("signedOut")(true),
-  });
-  t.after(heard.stop);
-  return heard;
-}
 
 /** Loses the next reply to a call of this path. */
 function loseOneReply(proxy, path) {
@@ -38,43 +16,9 @@ function loseOneReply(proxy, path) {
   };
 }
 
-test("reconnection delays grow, with jitter, and start over only after `connected`", async (t) => {
-  const { proxy, nod } = await setUp(t);
-  // Notes the delay of each timer that opens a socket, so no clock is involved.
-  const delays = [];
-  let firing;
-  const { setTimeout: realTimeout, WebSocket: RealSocket } = globalThis;
-  t.mock.method(globalThis, "setTimeout", (action, delay, ...args) => {
-    return realTimeout(() => {
-      firing = delay;
-      action(...args);
-      firing = undefined;
-    }, delay);
-  });
-  globalThis.WebSocket = class extends RealSocket {
-    constructor(url) {
-      super(url);
-      if (firing !== undefined) delays.push(firing);
-      proxy.sockets = delays.length < 3 ? "flap" : "pass";
-    }
-  };
-  t.after(() => {
-    globalThis.WebSocket = RealSocket;
-  });
-
-  const heard = watch(t, nod);
-  await eventually("a connection", () => heard.connection === "live");
-  proxy.cutSockets();
-  await eventually("a reconnection", () => delays.length === 4);
-
-  const shares = [500, 1000, 2000, 500].map((ceiling, i) => delays[i] / ceiling);
-  for (const share of shares) assert.ok(share >= 0.5 && share <= 1, `delays of ${delays}`);
-  assert.equal(new Set(shares).size, 4, "each delay has its own jitter");
-});
-
 describe("the SDK", { concurrency: true }, () => {
   test("a watcher catches up on what it missed, and hears each notification once", async (t) => {
-    const { server, proxy, nod } = await setUp(t);
+    const { server, proxy, nod } = await signedIn(t);
     const notify = (title, ttl) => server.call("POST", "/api/admin/accounts/alice/notifications", { title, ttl });
     const ask = async (deviceName) => {
       const approval = await new Nod({ url: server.url, deviceName }).requestApproval("alice");
@@ -98,12 +42,15 @@ describe("the SDK", { concurrency: true }, () => {
     proxy.sockets = "pass";
     await eventually("the catch-up", () => heard.requests.map(({ deviceName }) => deviceName).join() === "Second");
 
-    // The socket is back but the catch-up call fails, and a later notification must not hide the missed one.
+    // The socket is back but the catch-up call fails, and later notifications must neither hide nor overtake the missed one.
     await notify("back", 60);
-    await eventually("the later notification", () => heard.notifications.includes("back"));
+    await notify("back in passing", 0);
+    await ask("Third");
+    await eventually("what the socket sent after them", () => heard.requests.length === 2);
+    assert.deepEqual(heard.notifications, ["before", "passing"]);
     proxy.loseReply = () => false;
     await eventually("the missed notification", () => heard.notifications.includes("away"));
-    assert.deepEqual(heard.notifications, ["before", "passing", "back", "away"]);
+    assert.deepEqual(heard.notifications, ["before", "passing", "away", "back", "back in passing"]);
 
     heard.stop();
     await notify("next visit", 60);
@@ -113,7 +60,7 @@ describe("the SDK", { concurrency: true }, () => {
   });
 
   test("an outage keeps the token and key, and only the end of the session wipes them", async (t) => {
-    const { server, nod } = await setUp(t);
+    const { server, nod } = await signedIn(t);
     await server.kill();
     await assert.rejects(nod.profile(), { code: "unreachable" });
     await server.start();
@@ -127,7 +74,7 @@ describe("the SDK", { concurrency: true }, () => {
   });
 
   test("signing out wipes the key even when the server cannot be told", async (t) => {
-    const { server, nod } = await setUp(t);
+    const { server, nod } = await signedIn(t);
     await server.kill();
     await assert.rejects(nod.signOut(), { code: "unreachable" });
     assert.deepEqual([await nod.sessionToken(), await nod.masterKey()], [null, null]);
@@ -144,12 +91,12 @@ describe("the SDK", { concurrency: true }, () => {
     };
 
     loseOneReply(proxy, "/api/register/complete");
-    const { trustCodes } = await nod.register({ handle: "alice", passkey: false });
+    const { trustCodes } = await nod.register({ handle: "alice", addPasskey: false });
     assert.deepEqual([trustCodes.length, (await nod.security.overview()).trustCodesRemaining], [5, 5]);
     await recover(trustCodes[0]);
 
     loseOneReply(proxy, "/api/security/trust-codes");
-    await recover((await nod.security.replaceTrustCodes())[0]);
+    await recover((await nod.security.replaceTrustCodes()).trustCodes[0]);
   });
 
   test("a device without a key can give a plain approval, but no hand-over", async (t) => {
@@ -164,7 +111,7 @@ describe("the SDK", { concurrency: true }, () => {
     await wantingKey.cancel();
     assert.deepEqual([await wantingKey.outcome, await other.resumeApproval()], ["cancelled", null]);
 
-    const plain = await other.requestApproval("alice", { masterKey: false });
+    const plain = await other.requestApproval("alice", { sessionOnly: true });
     t.after(() => plain.cancel());
     const [request] = await nod.requests.list();
     assert.deepEqual([plain.keyFingerprint, request.keyFingerprint], [null, null]);
@@ -174,10 +121,48 @@ describe("the SDK", { concurrency: true }, () => {
   });
 
   test("a key never carries over to another account", async (t) => {
-    const { server, nod } = await setUp(t);
+    const { server, nod } = await signedIn(t);
     await server.call("POST", "/api/admin/accounts", { handle: "bob" });
     await nod.adoptSession((await server.call("POST", "/api/admin/accounts/bob/sessions")).sessionToken);
     assert.equal(await nod.masterKey(), null);
+  });
+
+  test("a master key is taken in and given out as a copy, and anything but bytes is refused", async (t) => {
+    const { nod } = await signedIn(t);
+    const [token, masterKey] = [await nod.sessionToken(), Buffer.from([1, 2, 3])];
+    await nod.adoptSession(token, { masterKey });
+    masterKey.fill(0);
+    (await nod.masterKey()).fill(0);
+    await assert.rejects(nod.adoptSession(token, masterKey), /as { masterKey }/);
+    for (const wrong of ["", "AQID", new Uint8Array(), new ArrayBuffer(32)]) {
+      await assert.rejects(nod.adoptSession(token, { masterKey: wrong }), /must be a Uint8Array/);
+      await assert.rejects(keyCheckValue(wrong), /must be a Uint8Array/);
+    }
+    assert.deepEqual(await nod.masterKey(), new Uint8Array([1, 2, 3]));
+  });
+
+  test("devices and identities are registered, changed and revoked, and the calls give the results", async (t) => {
+    const { server, nod, trustCodes } = await signedIn(t, { deviceName: "Laptop" });
+    const other = new Nod({ url: server.url });
+    assert.deepEqual(await other.signInWithTrustCode("alice", trustCodes[0]), { trustCodesRemaining: 5 });
+    const [{ device: first, identities }, { device: second }] = [await nod.profile(), await other.profile()];
+    assert.equal((await nod.identities.update(identities[0].id, { displayName: "Alice" })).displayName, "Alice");
+    assert.equal((await nod.devices.update(second.id, { name: "Phone" })).name, "Phone");
+
+    await nod.devices.revoke(second.id, { keepSessions: true });
+    assert.equal((await other.profile()).device.trustLevel, "unknown");
+
+    const registered = await nod.devices.register();
+    assert.notEqual(registered.id, first.id);
+    assert.deepEqual([registered.name, registered.id], ["Laptop", (await nod.profile()).device.id]);
+    assert.deepEqual(await nod.devices.revokeAll(), { revoked: 1 });
+    assert.equal(await other.profile(), null);
+  });
+
+  test("an address that is not a server's is refused at once", () => {
+    for (const url of [undefined, "", "/", "localhost:8080", "ws://localhost", "http://localhost/#requests"]) {
+      assert.throws(() => new Nod({ url }), { name: "TypeError", message: /option url/ });
+    }
   });
 
   test("a proxy's error page is not taken for the server's word", async (t) => {
@@ -209,4 +194,23 @@ describe("the SDK", { concurrency: true }, () => {
       await assert.rejects(readTrustCode(typed), { code: "malformed_trust_code" });
     }
   });
+});
+
+test("a listener that throws is reported, and the watch goes on", async (t) => {
+  const { server, nod } = await signedIn(t);
+  for (const title of ["first", "second"]) {
+    await server.call("POST", "/api/admin/accounts/alice/notifications", { title, ttl: 60 });
+  }
+  const reported = [];
+  process.setUncaughtExceptionCaptureCallback(({ message }) => reported.push(message));
+  t.after(() => process.setUncaughtExceptionCaptureCallback(null));
+  const fail = (message) => {
+    throw new Error(message);
+  };
+  t.after(nod.watch({ onConnection: fail, onNotification: ({ title }) => fail(title) }));
+  await eventually("the last notification", () => reported.includes("second"));
+  assert.deepEqual(
+    reported.filter((news) => !["live", "polling"].includes(news)),
+    ["first", "second"],
+  );
 });

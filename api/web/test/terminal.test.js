@@ -42,7 +42,7 @@ describe("the SDK and the Go client", { concurrency: true }, () => {
   test("nod login gets the key from the SDK, and nod recover from its trust code", async (t) => {
     const server = await startNod(t);
     const nod = new Nod({ url: server.url });
-    const { trustCodes } = await nod.register({ handle: "alice", passkey: false });
+    const { trustCodes } = await nod.register({ handle: "alice", addPasskey: false });
     const check = await keyCheckValue(await nod.masterKey());
 
     const waiting = terminal(t, server)("login", "alice");

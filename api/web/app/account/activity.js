@@ -4,12 +4,14 @@ import { button, field } from "../ui/controls.js";
 import { h } from "../ui/dom.js";
 import { exactTime } from "../ui/time.js";
 
-/** @import { Activity } from "../../sdk/nod.js" */
+/** @import { Activity, Severity } from "../../sdk/nod.js" */
 /** @import { Page } from "./shell.js" */
 
 const PAGE_SIZE = 15;
 const TYPING_PAUSE = 250;
-const SEVERITIES = { "": "All", info: "Info", warning: "Warning", danger: "Danger" };
+
+/** @type {(Severity | undefined)[]} */
+const SEVERITIES = [undefined, "info", "warning", "danger"];
 
 /**
  * An action that is not here shows as its own name, spaced out.
@@ -45,7 +47,8 @@ const QUIET_FLAGS = { isPrimary: "Made primary", keepSessions: "Its sessions wer
 
 /** @returns {Page} */
 export function activityPage() {
-  const filter = { search: "", severity: "", offset: 0 };
+  /** @type {{search: string, severity?: Severity, offset: number}} */
+  const filter = { search: "", offset: 0 };
   /** @param {Partial<typeof filter>} change */
   const show = (change) => {
     Object.assign(filter, { offset: 0 }, change);
@@ -78,9 +81,9 @@ export function activityPage() {
     clearTimeout(timer);
     timer = setTimeout(show, TYPING_PAUSE, { search: search.input.value.trim() });
   });
-  const severities = Object.entries(SEVERITIES).map(([severity, label]) => {
+  const severities = SEVERITIES.map((severity) => {
     const attributes = { type: "radio", name: "severity", checked: !severity, onchange: () => show({ severity }) };
-    return h("label", {}, h("input", attributes), label);
+    return h("label", {}, h("input", attributes), words(severity ?? "all"));
   });
   const picker = h("fieldset", {}, h("legend", {}, "Severity"), h("div", { class: "segments" }, severities));
   const title = heading("Activity", "What has happened to your account, newest first.");
@@ -92,17 +95,20 @@ export function activityPage() {
 
 /** @param {Activity} activity */
 function activityRow({ action, details, severity, ipAddress, createdAt }) {
-  const { method, deviceName, name: passkeyName, handle, isNewDevice, changes, ...others } = details ?? {};
+  const { method, deviceName, name: passkeyName, handle, isNewDevice, changes, lastAt, count, ...others } = details;
+  // Only a row that stands for a run of failures has `lastAt`.
+  const repeated = typeof lastAt === "string" && count !== 1;
   const subject = deviceName ?? passkeyName ?? (handle && `@${handle}`);
   const title = [TITLES[action] ?? words(action), METHODS[String(method)]].filter(Boolean).join(" ");
   return row({
     icon: severity === "info" ? "info" : "alert",
     tone: severity === "info" ? "plain" : severity,
     title,
-    tags: [severity !== "info" && tag(SEVERITIES[severity], severity), isNewDevice === true && tag("New device")],
+    tags: [severity !== "info" && tag(words(severity), severity), isNewDevice === true && tag("New device")],
     facts: [
       exactTime(createdAt),
       typeof subject === "string" && name(subject),
+      repeated && [`${count} times, last on `, exactTime(lastAt)],
       ipAddress,
       ...describe(changes ?? others).map(name),
     ],

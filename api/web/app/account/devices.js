@@ -7,10 +7,10 @@ import { toast } from "../ui/feedback.js";
 import { deviceIcon } from "../ui/icons.js";
 import { relativeTime } from "../ui/time.js";
 
-/** @import { Device } from "../../sdk/nod.js" */
+/** @import { Device, TrustLevel } from "../../sdk/nod.js" */
 /** @import { Account, Page } from "./shell.js" */
 
-/** @type {{level: Device["trustLevel"], label: string, help: string, tone: string}[]} */
+/** @type {{level: TrustLevel, label: string, help: string, tone: string}[]} */
 const LEVELS = [
   { level: "trusted", label: "Trusted", help: "Can approve and revoke other devices.", tone: "" },
   { level: "recognized", label: "Recognized", help: "Must confirm it’s you before it does.", tone: "warning" },
@@ -117,6 +117,7 @@ function revokeAll() {
   const text =
     "Every device but this one is signed out at once and has to be let in again. If someone may have copied this device’s own session, sign out and in again first: a copy would survive.";
   return ask({ title: "Revoke all other devices?", text, confirm: "Revoke all", danger: true }, async () => {
-    toast(`Revoked ${count(await nod.devices.revokeAll(), "device")}.`);
+    const { revoked } = await nod.devices.revokeAll();
+    toast(`Revoked ${count(revoked, "device")}.`);
   });
 }

@@ -22,7 +22,7 @@ export function securityPage(account) {
   const { element, refresh } = region(async () => {
     const [{ passkeys, trustCodesRemaining }, push] = await Promise.all([nod.security.overview(), nod.push.status()]);
     const add = async () => {
-      await nod.security.addPasskey(account.profile.device.name);
+      await nod.security.addPasskey({ name: account.profile.device.name });
       toast("Passkey added.");
       await account.refresh();
     };
@@ -70,9 +70,9 @@ function trustCodesRow(remaining, account) {
   const replace = async () => {
     const text = "The codes you have now stop working.";
     await ask({ title: "Make new trust codes?", text, confirm: "Make new codes" }, async () => {
-      const codes = await nod.security.replaceTrustCodes();
+      const { trustCodes } = await nod.security.replaceTrustCodes();
       const advice = h("p", { class: "muted" }, TRUST_CODE_ADVICE);
-      openDialog("Save your trust codes", ({ done }) => [advice, trustCodeSheet(account.handle, codes, done)], {
+      openDialog("Save your trust codes", ({ done }) => [advice, trustCodeSheet(account.handle, trustCodes, done)], {
         insistent: true,
       });
     });

@@ -13,7 +13,7 @@ import { requestsPage } from "./requests.js";
 import { securityPage } from "./security.js";
 import { sessionsPage } from "./sessions.js";
 
-/** @import { Connection, LoginRequest, Notification, Profile } from "../../sdk/nod.js" */
+/** @import { ConnectionState, LoginRequest, NodNotification, Profile } from "../../sdk/nod.js" */
 /** @import { Headline } from "../entry/sign-in.js" */
 /** @import { IconName } from "../ui/icons.js" */
 
@@ -76,7 +76,7 @@ class Shell {
   #section = SECTIONS[0];
   /** @type {Page | undefined} */
   #page;
-  /** @type {Connection | undefined} */
+  /** @type {ConnectionState | undefined} */
   #connection;
   /** @type {ReturnType<typeof setTimeout> | undefined} */
   #timer;
@@ -188,7 +188,7 @@ class Shell {
     this.#page?.showRequests?.();
   }
 
-  /** @param {Connection} connection */
+  /** @param {ConnectionState} connection */
   #setConnection(connection) {
     this.#connection = connection;
     this.#drawStatus();
@@ -197,7 +197,7 @@ class Shell {
 
   /**
    * It stays until dismissed, as it may arrive while nobody is looking.
-   * @param {Notification} notification
+   * @param {NodNotification} notification
    */
   #showNotification({ title, body, url }) {
     if (!title && !body) return;

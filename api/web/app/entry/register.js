@@ -29,7 +29,7 @@ export async function showRegister(done) {
   );
   const create = async () => {
     const chosen = plainHandle(handle.input.value);
-    const registration = { handle: chosen, displayName: displayName.input.value, passkey: passkey.input.checked };
+    const registration = { handle: chosen, displayName: displayName.input.value, addPasskey: passkey.input.checked };
     const { trustCodes } = await nod.register(registration);
     const card = { title: "Save your trust codes", text: TRUST_CODE_ADVICE };
     showCard(card, trustCodeSheet(chosen, trustCodes, done));
@@ -46,7 +46,7 @@ export async function showRegister(done) {
 }
 
 /**
- * A field that says, as the person types, whether a handle is free.
+ * A field that says, as the person types, whether a handle is free. The one it starts with is their own.
  * @param {import("../ui/dom.js").Attributes} attributes
  */
 export function newHandleField(attributes) {
@@ -70,7 +70,7 @@ export function newHandleField(attributes) {
     hint.textContent = HANDLE_RULE;
     hint.className = "hint";
     const typed = plainHandle(input.value);
-    if (typed.length >= 3) timer = setTimeout(check, TYPING_PAUSE, typed);
+    if (typed.length >= 3 && typed !== input.defaultValue) timer = setTimeout(check, TYPING_PAUSE, typed);
   });
   return handle;
 }

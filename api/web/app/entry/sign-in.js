@@ -142,8 +142,8 @@ function showTrustCode(handle, done) {
   const code = trustCodeField("Capitals, spaces and dashes don’t matter.");
   code.input.autofocus = true;
   const signIn = async () => {
-    const { remainingTrustCodes } = await nod.signInWithTrustCode(handle, code.input.value);
-    await arrive(done, `${count(remainingTrustCodes, "trust code")} left. `);
+    const { trustCodesRemaining } = await nod.signInWithTrustCode(handle, code.input.value);
+    await arrive(done, `${count(trustCodesRemaining, "trust code")} left. `);
   };
   showCard(
     {

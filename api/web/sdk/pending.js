@@ -1,0 +1,25 @@
+import { keyFingerprint } from "./keys.js";
+
+/** @import { Link } from "./link.js" */
+/** @import { LoginRequest } from "./types.js" */
+
+/** @typedef {Omit<LoginRequest, "keyFingerprint" | "deadline"> & {expiresIn: number}} SentRequest */
+
+/** @param {Link} link */
+export async function listRequests(link) {
+  /** @type {{requests: SentRequest[]}} */
+  const { requests } = await link.call("GET", "/api/login-requests");
+  return Promise.all(requests.map(readRequest));
+}
+
+/**
+ * Adds what must be worked out locally: the server's word on a fingerprint
+ * would prove nothing, and this device's clock may be wrong.
+ * @param {SentRequest} sent
+ * @returns {Promise<LoginRequest>}
+ */
+export async function readRequest({ expiresIn, ...request }) {
+  const deadline = Date.now() + expiresIn * 1000;
+  const { requesterPublicKey } = request;
+  return { ...request, deadline, keyFingerprint: requesterPublicKey ? await keyFingerprint(requesterPublicKey) : null };
+}
