@@ -8,7 +8,7 @@ const HANDSHAKE_GUID = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";
 
 /**
  * A network between clients and nod that can be made to misbehave.
- * `sockets` is "pass", "refuse" or "flap" (accept, then close at once).
+ * `sockets` is "pass", "refuse", "flap" (accept, then close at once) or "mute" (accept, then say nothing).
  * `loseReply(request)` says whether a reply is lost after nod has acted.
  */
 export async function startProxy(t, nod) {
@@ -34,6 +34,7 @@ export async function startProxy(t, nod) {
     open.add(socket.on("error", () => {}));
     if (proxy.sockets === "refuse") return socket.end("HTTP/1.1 403 Forbidden\r\n\r\n");
     if (proxy.sockets === "flap") return socket.end(acceptance(request));
+    if (proxy.sockets === "mute") return socket.write(acceptance(request));
     const upstream = connect(nod.port, "127.0.0.1");
     const lines = Object.entries(request.headers).map(([name, value]) => `${name}: ${value}\r\n`);
     upstream.write(`GET ${request.url} HTTP/1.1\r\n${lines.join("")}\r\n`);
