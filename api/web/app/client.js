@@ -20,12 +20,11 @@ export async function stepUp() {
     const code = trustCodeField("Confirming doesn’t use the code up.");
     const usePasskey = () => nod.stepUp.withPasskey().then(done);
     const useCode = () => nod.stepUp.withTrustCode(code.input.value).then(done);
-    const otherwise = methods.includes("host")
-      ? "Confirm it in the application that made your account, then try again here."
-      : "This account has no passkey or trust code. Sign in again, approved by a device that signed in recently.";
+    const otherwise =
+      "This account has no passkey or trust code to confirm with. Do this in the application that made your account, or sign in again, approved by a device that signed in recently.";
     const dismiss = button("Cancel", cancel);
     return [
-      h("p", { class: "muted" }, "This is a sensitive step, so Nod checks once more. Then it carries on."),
+      h("p", { class: "muted" }, "This is a sensitive step, so Nod checks once more."),
       byPasskey && button("Use a passkey", usePasskey, { kind: "primary", icon: "passkey", errors }),
       ...(methods.includes("trust_code")
         ? [

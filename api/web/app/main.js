@@ -19,9 +19,9 @@ async function start() {
     if (approval) return followApproval(approval, start);
     const profile = await nod.profile();
     if (!profile) return showSignIn(start);
-    showAccount(profile, {
+    await showAccount(profile, {
       signedOut: (reason) => showSignIn(start, reason),
-      signInAgain: (handle, options) => showWays(handle, start, options),
+      signInAgain: (handle, headline) => showWays(handle, start, headline),
     });
   } catch (error) {
     showTrouble(error);

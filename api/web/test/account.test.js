@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { readFile } from "node:fs/promises";
 import { after, describe, test } from "node:test";
+import { Nod } from "../sdk/nod.js";
 import * as app from "./harness/app.js";
 import { audit } from "./harness/audit.js";
 import { addAuthenticator, closeBrowser, newDevice } from "./harness/browser.js";
@@ -84,6 +85,7 @@ describe("the account in the app", { concurrency: 2 }, () => {
     await app.useTrustCode(page, ` ${codes[0].toLowerCase().replaceAll("-", " ").replaceAll("0", "o")} `);
     assert.equal(await app.keyCheck(page), await app.keyCheck(owner));
     await app.signOut(page);
+    assert.equal(await page.getByText("Your key is here").count(), 0, "a toast does not outlive its screen");
 
     await app.enterHandle(page, nod);
     const refused = async () => {
@@ -216,14 +218,19 @@ describe("the account in the app", { concurrency: 2 }, () => {
     assert.deepEqual(await app.held(other), NOTHING);
   });
 
-  test("identities and passkeys can be managed, and the activity filtered, searched and paged", async (t) => {
+  test("identities and passkeys can be managed, five notifications are shown, and the activity is filtered, searched and paged", async (t) => {
     const nod = await startNod(t);
     const { page } = await app.newOwner(t, nod, { passkey: true });
     await app.goTo(page, "Security");
     await app.press(page, "Add an identity");
     await page.getByLabel("Handle").fill("alice.work");
+    await page.getByLabel("Name (optional)").fill("At work");
     await app.seesText(page, "@alice.work is available.");
     await app.confirm(page, "Add an identity", "Save");
+    await app.press(page, "Edit: @alice.work");
+    await page.getByLabel("Name (optional)").clear();
+    await app.confirm(page, "Edit identity", "Save");
+    await page.getByText("At work").waitFor({ state: "detached" });
     await app.press(page, "Make primary: @alice.work");
     await app.press(page, "Remove: @alice");
     await app.confirm(page, "Remove @alice?", "Remove");
@@ -233,6 +240,14 @@ describe("the account in the app", { concurrency: 2 }, () => {
     await app.press(page, "Remove: Blue key");
     await app.confirm(page, "Remove this passkey?", "Remove");
     await app.seesText(page, "No passkeys yet");
+
+    const notify = async (title) => {
+      await nod.call("POST", "/api/admin/accounts/alice.work/notifications", { title, ttl: 60 });
+      await app.seesText(page.getByRole("log"), title);
+      return (await page.getByRole("log").locator("strong").allTextContents()).join("");
+    };
+    for (const title of "1234") await notify(title);
+    assert.deepEqual([await notify("5"), await notify("6")], ["54321", "65432"]);
 
     await app.goTo(page, "Activity");
     const { token } = await app.held(page);
@@ -248,5 +263,10 @@ describe("the account in the app", { concurrency: 2 }, () => {
     await page.getByLabel("Search").fill("blue");
     await shows(1);
     await app.seesText(page, "Passkey removed");
+
+    const guess = () => new Nod({ url: nod.url }).signInWithTrustCode("alice.work", "0".repeat(25));
+    for (let n = 0; n < 2; n++) await assert.rejects(guess, { code: "invalid_trust_code" });
+    await page.getByLabel("Search").fill("failed");
+    await app.seesText(page, "2 times, last on");
   });
 });

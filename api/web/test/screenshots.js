@@ -6,25 +6,32 @@ import { join } from "node:path";
 import { after, test } from "node:test";
 import { closeBrowser, DESKTOP, newDevice, PHONE } from "./harness/browser.js";
 import { REPOSITORY, WEB } from "./harness/processes.js";
+import { sideTour } from "./harness/side-tour.js";
 import { tour } from "./harness/tour.js";
 
 after(closeBrowser);
 
 const README_SIZES = { request: { width: 900, height: 660 }, waiting: { width: 350, height: 660 } };
 
-test("screenshots", async (t) => {
+async function photograph(name, page) {
+  // A dialog belongs to the window, and a picture of the whole page would misplace it.
+  const fullPage = (await page.getByRole("dialog").count()) === 0;
+  for (const [width, viewport] of Object.entries({ phone: PHONE, desktop: DESKTOP })) {
+    await page.setViewportSize(viewport);
+    await page.evaluate(() => scrollTo(0, 0));
+    for (const colorScheme of ["dark", "light"]) {
+      await page.emulateMedia({ colorScheme });
+      await page.screenshot({ path: join(WEB, "screenshots", `${width}-${colorScheme}-${name}.png`), fullPage });
+    }
+  }
+}
+
+test("the side tour", (t) => sideTour(t, photograph));
+
+test("the tour, and the README's picture", async (t) => {
   const sides = {};
   await tour(t, async (name, page) => {
-    for (const [width, viewport] of Object.entries({ phone: PHONE, desktop: DESKTOP })) {
-      await page.setViewportSize(viewport);
-      for (const colorScheme of ["dark", "light"]) {
-        await page.emulateMedia({ colorScheme });
-        await page.screenshot({
-          path: join(WEB, "screenshots", `${width}-${colorScheme}-${name}.png`),
-          fullPage: true,
-        });
-      }
-    }
+    await photograph(name, page);
     if (!README_SIZES[name]) return;
     await page.setViewportSize(README_SIZES[name]);
     sides[name] = `<img src="data:image/png;base64,${(await page.screenshot()).toString("base64")}">`;

@@ -39,7 +39,7 @@ function identityRow(identity, account) {
     icon: "at",
     title: about,
     tags: [identity.isPrimary && tag("Primary", "good")],
-    facts: [identity.displayName && name(identity.displayName)],
+    facts: [chosenName(identity) && name(identity.displayName)],
     actions: [
       !identity.isPrimary && action("Make primary", () => nod.identities.setPrimary(identity.id)),
       action("Edit", () => edit(identity)),
@@ -48,13 +48,22 @@ function identityRow(identity, account) {
   });
 }
 
+/**
+ * The server shows the handle for a name that was left out.
+ * @param {Identity} identity
+ */
+function chosenName({ handle, displayName }) {
+  return displayName === handle ? "" : displayName;
+}
+
 /** @param {Identity} [identity] Without one, it adds a new one. */
 function edit(identity) {
   const handle = newHandleField({ value: identity?.handle });
-  const displayName = field("Name (optional)", { value: identity?.displayName, maxlength: 64 });
+  const displayName = field("Name (optional)", { value: identity && chosenName(identity), maxlength: 64 });
   const title = identity ? "Edit identity" : "Add an identity";
   return ask({ title, fields: [handle.element, displayName.element], confirm: "Save" }, () => {
-    const names = { handle: plainHandle(handle.input.value), displayName: displayName.input.value };
+    const typed = plainHandle(handle.input.value);
+    const names = { handle: typed, displayName: displayName.input.value.trim() || typed };
     return identity ? nod.identities.update(identity.id, names) : nod.identities.add(names);
   });
 }

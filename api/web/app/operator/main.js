@@ -1,7 +1,7 @@
 import { NodError } from "../../sdk/nod.js";
 import { count, heading } from "../ui/blocks.js";
 import { showCard } from "../ui/card-screen.js";
-import { button, field, form, submit } from "../ui/controls.js";
+import { button, errorBox, field, form, submit } from "../ui/controls.js";
 import { h, redraw, showScreen } from "../ui/dom.js";
 import { explain, notice } from "../ui/feedback.js";
 import { brand } from "../ui/icons.js";
@@ -53,7 +53,7 @@ function showLock() {
  * @param {ClusterNode[]} first
  */
 function showCluster(token, first) {
-  const problem = h("div", { class: "errors", role: "alert" });
+  const problem = errorBox();
   const charts = h("div", { class: "charts" });
   const table = h("div", { class: "card table", role: "region", "aria-label": "Nodes", tabindex: 0 });
   /** @type {{time: number, sockets: number, logins: number}[]} */

@@ -1,4 +1,4 @@
-import { button } from "./controls.js";
+import { button, errorBox } from "./controls.js";
 import { h, redraw } from "./dom.js";
 import { explain, notice } from "./feedback.js";
 import { tile } from "./icons.js";
@@ -18,7 +18,7 @@ export function heading(title, text, action, level = "h1") {
 
 /** @param {Child[]} rows */
 export function list(rows) {
-  return h("ul", { class: "card list" }, rows);
+  return h("ul", { class: "card" }, rows);
 }
 
 /**
@@ -77,7 +77,7 @@ export function loading(text = "Loading…") {
  * @param {() => Promise<Child | Child[]>} load
  */
 export function region(load) {
-  const problem = h("div", { class: "errors", role: "alert" });
+  const problem = errorBox();
   const content = h("div", { class: "stack" }, loading());
   let latest = 0;
   let loaded = false;

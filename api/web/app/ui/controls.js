@@ -35,7 +35,7 @@ export function submit(label, kind = "primary") {
   return h("button", { type: "submit", class: `button ${kind}` }, label);
 }
 
-/** The place where a form or button shows a failure. */
+/** The place where a failure is shown. */
 export function errorBox() {
   return h("div", { class: "errors", role: "alert" });
 }
@@ -111,8 +111,9 @@ export async function perform(control, action, errors) {
   try {
     await action();
   } catch (error) {
-    if (errors?.isConnected) fill(errors, notice("danger", explain(error)));
-    else toast(explain(error), "alert");
+    if (!errors?.isConnected) return toast(explain(error), "alert");
+    fill(errors, notice("danger", explain(error)));
+    errors.scrollIntoView({ block: "nearest" });
   } finally {
     control.removeAttribute("aria-busy");
   }

@@ -51,12 +51,13 @@ export function redraw(element, ...children) {
 }
 
 /**
- * Shows a whole new screen.
+ * Shows a whole new screen, without the dialogs and toasts of the last.
  * @param {string} title
  * @param {...(Child | Child[])} children
  */
 export function showScreen(title, ...children) {
   for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  for (const toast of document.querySelectorAll(".toast")) toast.remove();
   document.title = `${title} · Nod`;
   fill(byId("root"), ...children);
   const first = document.querySelector("#root [autofocus]");

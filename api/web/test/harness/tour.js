@@ -7,7 +7,7 @@ const MAC =
 const IPHONE =
   "Mozilla/5.0 (iPhone; CPU iPhone OS 18_5 like Mac OS X) AppleWebKit/605.1.15 (KHTML, like Gecko) Version/18.5 Mobile/15E148 Safari/604.1";
 
-/** Walks through every screen of the app, calling `visit(name, page)` at each. */
+/** Walks through the main screens of the app, calling `visit(name, page)` at each. */
 export async function tour(t, visit) {
   const nod = await startNod(t);
   const laptop = await newDevice(t, { userAgent: MAC });
@@ -17,6 +17,16 @@ export async function tour(t, visit) {
   await approving(nod, laptop, phone, visit);
   await managing(laptop, visit);
   await troubles(nod, laptop, phone, visit);
+}
+
+/** Gives a function that presses a button, visits the dialog that opens, and closes it. */
+export function dialogVisitor(page, visit) {
+  return async (name, opener) => {
+    await app.press(page, opener);
+    await page.getByRole("dialog").waitFor();
+    await visit(name, page);
+    await page.keyboard.press("Escape");
+  };
 }
 
 async function joining(nod, laptop, visit) {
@@ -61,12 +71,7 @@ async function approving(nod, laptop, phone, visit) {
 }
 
 async function managing(laptop, visit) {
-  const visitDialog = async (name, opener) => {
-    await app.press(laptop, opener);
-    await laptop.getByRole("dialog").waitFor();
-    await visit(name, laptop);
-    await laptop.keyboard.press("Escape");
-  };
+  const visitDialog = dialogVisitor(laptop, visit);
   await app.goTo(laptop, "Devices");
   await visit("devices", laptop);
   await visitDialog("edit-device", /^Edit: Safari/);
