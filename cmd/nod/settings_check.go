@@ -59,6 +59,9 @@ func (s *ServeCmd) edge(port int, log *slog.Logger) (c api.Config, err error) {
 		log.Warn("--public-url implies a proxy, but --trusted-proxies is empty: all clients will share the proxy's address " +
 			"and its limits, and every prompt will say that it comes from the same network")
 	}
+	if !s.namesRedis() && s.ClusterListen+s.ClusterAdvertise != "" {
+		log.Warn("--cluster-listen and --cluster-advertise do nothing without --redis-url: this node is alone")
+	}
 	if c.Cookie, err = s.cookie(); err != nil {
 		return c, err
 	}

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"log/slog"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/alecthomas/kong"
@@ -26,5 +28,17 @@ func TestAMisspeltVariableIsNamed(t *testing.T) {
 	for name, misspelt := range map[string]bool{"NOD_REGISTRATON": true, "NOD_REGISTRATION": false, "NOD_PROFILE": false, "NODE_ENV": false} {
 		t.Setenv(name, "closed")
 		same(t, name, slices.Contains(unreadVariables(newParser(&commands{}).Model), name), misspelt)
+	}
+}
+
+func TestClusterSettingsWithoutRedisDrawAWarning(t *testing.T) {
+	for redisURL, want := range map[string]bool{"": true, "redis://localhost": false} {
+		var parsed commands
+		var log strings.Builder
+		if _, err := newParser(&parsed).Parse([]string{"serve", "--cluster-listen=:7946", "--redis-url=" + redisURL}); err != nil {
+			t.Fatal(err)
+		}
+		_, err := parsed.Serve.edge(8080, slog.New(slog.NewTextHandler(&log, nil)))
+		same(t, "warned with "+redisURL, []any{strings.Contains(log.String(), "--cluster-listen"), err}, []any{want, nil})
 	}
 }

@@ -92,8 +92,16 @@ func (a *Account) admitRequest(from netip.Addr, now time.Time) error {
 	return nil
 }
 
+// usesAddress reports whether a device that is not revoked was last used at the
+// address. That may be either of a session's last two: a return is not written at once.
 func (a *Account) usesAddress(address netip.Addr) bool {
-	return slices.ContainsFunc(a.Devices(), func(d *Device) bool { return !d.Revoked && SameNetwork(d.Address, address) })
+	devices := a.Devices()
+	for _, s := range all[Session](a, record.Session) {
+		if d := a.Device(s.DeviceID); d != nil && !d.Revoked && (SameNetwork(s.SeenFrom, address) || SameNetwork(s.SeenBefore, address)) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(devices, func(d *Device) bool { return !d.Revoked && SameNetwork(d.Address, address) })
 }
 
 // SameNetwork reports whether limits treat two addresses as one.

@@ -36,6 +36,9 @@ func ParseHandle(field, typed string) (string, error) {
 			valid = false
 		}
 	}
+	if len(handle) == 0 {
+		return "", fault.Invalid("%s is required", field)
+	}
 	if !valid {
 		return "", fault.Invalid("%s must be 3 to 32 of the characters a-z, 0-9, _, . and -", field)
 	}

@@ -1,8 +1,11 @@
 package account
 
 import (
+	"errors"
 	"testing"
 	"time"
+
+	"github.com/nod/nod/internal/fault"
 )
 
 func (w *world) connect(by Caller, from Client) {
@@ -86,5 +89,19 @@ func TestADeviceRemembersWhereItWasSeenAfterItsSessionLeaves(t *testing.T) {
 			leave(w, Caller{cafe, phone.SessionKey})
 			w.lastSaw(login.Device.ID, seenAt, cafe)
 		})
+	}
+}
+
+func TestAFloodMakesWayForADeviceThatHasJustReturnedToAnAddress(t *testing.T) {
+	w := newWorld(t)
+	w.policy.RequestsPerAccount = Rate{1, time.Hour}
+	phone, _ := w.signIn("phone")
+	for _, from := range []Client{stranger(0), home, cafe, home} {
+		w.connect(phone, from)
+	}
+	w.mustAsk(stranger(1))
+	w.mustAsk(home)
+	if _, err := w.ask(stranger(0), ""); !errors.Is(err, fault.RateLimited) {
+		t.Errorf("an address that the device has long left got %v", err)
 	}
 }
