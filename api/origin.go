@@ -13,13 +13,14 @@ import (
 	"github.com/nod/nod/internal/fault"
 )
 
-// front runs before every route: it survives a panic, and does CORS.
+// front runs before every route, once the request is whole: it survives a panic, and does CORS.
 func (s *Server) front(c *fiber.Ctx) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
 	}()
+	s.unfinished.end(c.Context().Conn())
 	origin := c.Get(fiber.HeaderOrigin)
 	if origin == "" {
 		if target := s.canonicalPage(c); target != "" {

@@ -69,12 +69,13 @@ type Config struct {
 // Server answers on one listener, or on two if the admin routes have their own.
 type Server struct {
 	Config
-	apps      []*fiber.App
-	sockets   *socket.Server
-	lobby     lobby
-	dialect   dialect
-	readiness readiness
-	calls     atomic.Int64
+	apps       []*fiber.App
+	sockets    *socket.Server
+	lobby      lobby
+	unfinished *unfinished
+	dialect    dialect
+	readiness  readiness
+	calls      atomic.Int64
 	// outageLogged is the Unix second in which an outage was last logged.
 	outageLogged atomic.Int64
 	failed       chan error
@@ -82,7 +83,7 @@ type Server struct {
 
 // Serve starts answering. admin may be nil, which puts the admin routes on public.
 func Serve(config Config, public, admin net.Listener) (*Server, error) {
-	s := &Server{Config: config, dialect: plainDialect, failed: make(chan error, 2)}
+	s := &Server{Config: config, dialect: plainDialect, unfinished: newUnfinished(), failed: make(chan error, 2)}
 	var err error
 	s.sockets, err = socket.NewServer(socket.Config{
 		PingInterval: config.PingInterval, Log: config.Log,
@@ -116,6 +117,7 @@ func (s *Server) listen(listener net.Listener, tables ...[]route) {
 	server := app.Server()
 	server.SecureErrorLogMessage = true // or its errors quote the request, tokens and all
 	server.CloseOnShutdown = true
+	server.ConnState = s.unfinished.track
 	server.HeaderReceived = func(h *fasthttp.RequestHeader) (config fasthttp.RequestConfig) {
 		if bytes.HasPrefix(h.RequestURI(), []byte(backupPath)) && s.isAdmin(string(h.Peek(fiber.HeaderAuthorization))) {
 			config.WriteTimeout = streamTimeout
