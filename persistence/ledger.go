@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"sync/atomic"
 	"time"
 
 	"github.com/nod/nod/internal/account"
@@ -13,8 +14,13 @@ import (
 	"github.com/nod/nod/internal/record"
 )
 
-// maxLoads stops a rule that never has enough records. Real ones need at most a few loads.
-const maxLoads = 16
+const (
+	// maxLoads stops a rule that never has enough records. Real ones need at most a few loads.
+	maxLoads = 16
+	// failureMemory is how long last-seen times go unwritten after a commit has failed. Each
+	// attempt delays a read and, while replicas are missing, leaves its account unreadable.
+	failureMemory = time.Minute
+)
 
 // Rule reads or changes an account. It may run several times, on snapshots
 // that lack records or lose a race, and only its last run counts: it must have
@@ -39,6 +45,8 @@ type Ledger struct {
 	policy  *account.Policy
 	publish func(Commit)
 	turns   turns
+	// failedAt is set while the last commit is one that met an outage.
+	failedAt atomic.Pointer[time.Time]
 }
 
 // NewLedger returns a Ledger that hands each commit to publish, which must not
@@ -57,7 +65,7 @@ func (l *Ledger) Run(ctx context.Context, id string, rule Rule, wants ...record.
 		if err := r.evaluate(ctx); err != nil {
 			return 0, err
 		}
-		if len(r.change.Writes) == 0 {
+		if len(r.change.Writes) == 0 || r.change.Dispensable && l.failing() {
 			return r.snapshot.Version, r.verdict
 		}
 		// Writers of one account on one node take turns rather than spoil each other's commits.
@@ -65,7 +73,7 @@ func (l *Ledger) Run(ctx context.Context, id string, rule Rule, wants ...record.
 			var waited bool
 			var err error
 			if release, waited, err = l.turns.take(ctx, id); err != nil {
-				return 0, fault.Outage(err)
+				return r.uncommitted(fault.Outage(err))
 			}
 			defer release()
 			if waited {
@@ -76,12 +84,18 @@ func (l *Ledger) Run(ctx context.Context, id string, rule Rule, wants ...record.
 		case err == nil:
 			return r.change.Version + 1, r.verdict
 		case !errors.Is(err, ErrConflict):
-			return 0, err
+			return r.uncommitted(err)
 		}
 		metrics.StoreConflicts.Inc()
 		conflicts++
 		time.Sleep(rand.N(time.Duration(min(conflicts, 20)) * time.Millisecond)) //nolint:gosec // jitter
 	}
+}
+
+// failing reports whether this node's last commit met an outage, and did so lately.
+func (l *Ledger) failing() bool {
+	at := l.failedAt.Load()
+	return at != nil && time.Since(*at) < failureMemory
 }
 
 // run is one call of Run.
@@ -95,6 +109,15 @@ type run struct {
 	verdict  error
 	change   record.Change
 	events   []account.Event
+}
+
+// uncommitted ends a run whose commit failed. A store that can be read but not
+// written, as on a full disk, must still vouch for sessions.
+func (r *run) uncommitted(err error) (uint64, error) {
+	if r.change.Dispensable {
+		return r.snapshot.Version, r.verdict
+	}
+	return 0, err
 }
 
 // evaluate runs the rule on ever larger snapshots, until one has all it looks at.
@@ -122,10 +145,12 @@ func (r *run) commit(ctx context.Context) error {
 	err := observe(commitTimes, start, r.store.Commit(ctx, r.id, r.change))
 	switch {
 	case err == nil:
+		r.failedAt.Store(nil)
 		r.publish(Commit{r.id, r.change.Version + 1, r.snapshot.Now, r.events})
 	case errors.Is(err, ErrTaken):
 		return fault.HandleTaken
 	case errors.Is(err, fault.Unavailable):
+		r.failedAt.Store(new(time.Now()))
 		r.publish(Commit{Account: r.id, Now: r.snapshot.Now})
 	}
 	return err

@@ -3,9 +3,11 @@ package persistence_test
 import (
 	"context"
 	"errors"
+	"net/netip"
 	"slices"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/nod/nod/internal/account"
@@ -96,4 +98,51 @@ func TestACommitOfUnknownOutcomeIsAnOutageAndSendsSocketsToTheStore(t *testing.T
 	if !errors.Is(err, fault.Unavailable) || len(published) != 1 || published[0].Version != 0 || published[0].Events != nil {
 		t.Fatalf("got %v, and published %+v", err, published)
 	}
+}
+
+type fullDisk struct {
+	persistence.Store
+	full     bool
+	attempts int
+}
+
+func (s *fullDisk) Commit(ctx context.Context, id string, change record.Change) error {
+	if s.attempts++; s.full {
+		return errors.New("no space left on device")
+	}
+	return s.Store.Commit(ctx, id, change)
+}
+
+func TestASessionIsVouchedForWhileItsLastSeenTimeCannotBeWritten(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		store, id, by := withAccount(t)
+		disk := &fullDisk{Store: store, full: true}
+		ledger := persistence.NewLedger(disk, policy, func(persistence.Commit) {})
+		by.Address = netip.MustParseAddr("192.0.2.1")
+		read := func(wantAttempts int, wantVersion uint64) {
+			t.Helper()
+			version, err := ledger.Run(t.Context(), id, func(a *account.Account, now time.Time) error {
+				_, err := a.Authorize(by, account.Ordinary, now)
+				return err
+			})
+			if err != nil || version != wantVersion || disk.attempts != wantAttempts {
+				t.Fatalf("got version %d and %v after %d commits, want version %d after %d", version, err, disk.attempts, wantVersion, wantAttempts)
+			}
+		}
+		read(1, 2)
+		time.Sleep(time.Minute - time.Millisecond)
+		read(1, 2)
+		time.Sleep(time.Millisecond)
+		read(2, 2)
+
+		_, err := ledger.Run(t.Context(), id, func(a *account.Account, now time.Time) error { return a.Logout(by, now) })
+		if !errors.Is(err, fault.Unavailable) {
+			t.Fatalf("a logout that was not written gave %v", err)
+		}
+		disk.full = false
+		if _, err := ledger.Run(t.Context(), id, signIn("another")); err != nil {
+			t.Fatal(err)
+		}
+		read(5, 4)
+	})
 }

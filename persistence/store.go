@@ -52,7 +52,8 @@ type Accounts interface {
 	Load(ctx context.Context, account string, want []record.Ref) (record.Snapshot, error)
 	// Commit applies the whole change durably, or none of it. After ErrConflict
 	// or ErrTaken nothing was applied. After an outage the change may have been
-	// applied, but it is not applied once the context's deadline has passed.
+	// applied. It is not begun once the context's deadline has passed, though a
+	// disk may be slow to finish it.
 	Commit(ctx context.Context, account string, change record.Change) error
 	// Versions returns each account's version, zero for one that does not exist.
 	Versions(ctx context.Context, accounts []string) ([]uint64, error)

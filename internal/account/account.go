@@ -31,6 +31,8 @@ type Account struct {
 	// refused says that the rule's error is an answer whose changes still count.
 	refused bool
 	erased  bool
+	// sightings counts the changes that only note when a session was seen.
+	sightings int
 }
 
 // core is the record that every rule loads. Its counters spare the common
@@ -85,9 +87,10 @@ func (a *Account) Outcome(ruleErr error) (record.Change, []Event, error) {
 	if a.damage != nil {
 		return record.Change{}, nil, a.damage
 	}
-	if ruleErr != nil && !a.refused || !a.changed {
+	if ruleErr != nil && !a.refused || a.changes == 0 {
 		return record.Change{}, nil, nil
 	}
+	dispensable := a.changes == a.sightings
 	if !a.erased {
 		if !a.Exists() {
 			return record.Change{}, nil, errors.New("a rule wrote to an account that does not exist")
@@ -95,7 +98,7 @@ func (a *Account) Outcome(ruleErr error) (record.Change, []Event, error) {
 		a.save(a.core)
 	}
 	writes, err := a.writes()
-	return record.Change{Version: a.version, Writes: writes, Erase: a.erased}, a.events, err
+	return record.Change{Version: a.version, Writes: writes, Erase: a.erased, Dispensable: dispensable}, a.events, err
 }
 
 // refuse returns err and keeps the changes made so far, as when a wrong guess is counted.

@@ -23,7 +23,8 @@ type records struct {
 	want    []record.Ref
 	slots   map[record.Ref]*slot
 	missing []record.Ref
-	changed bool
+	// changes counts every save and removal.
+	changes int
 	// damage is the first record that could not be read.
 	damage error
 }
@@ -116,7 +117,8 @@ func (r *records) touch(ref record.Ref) *slot {
 		s = &slot{stored: record.Record{Ref: ref}}
 		r.slots[ref] = s
 	}
-	s.changed, r.changed = true, true
+	s.changed = true
+	r.changes++
 	return s
 }
 

@@ -65,6 +65,7 @@ func (a *Account) markSeen(s *Session, from netip.Addr, now time.Time) {
 	}
 	s.SeenAt, s.SeenFrom = now, from
 	a.save(s)
+	a.sightings++
 }
 
 // leaveDevice has a session's device keep what only the session knew of it.

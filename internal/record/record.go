@@ -84,4 +84,7 @@ type Change struct {
 	Writes []Write
 	// Erase says that Writes delete every record, and that the account goes too.
 	Erase bool
+	// Dispensable says that it only notes a last-seen time, so that the answer to
+	// the call stands even if it is never made. Stores ignore it.
+	Dispensable bool
 }
