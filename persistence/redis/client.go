@@ -26,6 +26,9 @@ const (
 	bufferSize = 8 << 10
 )
 
+// poolSize is the number of connections to each master.
+func poolSize() int { return max(32, 4*runtime.GOMAXPROCS(0)) }
+
 // connect makes a client that fails fast and repeats nothing. A command whose
 // reply was lost may have run, and only its caller knows what that means.
 func (t target) connect() goredis.UniversalClient {
@@ -41,7 +44,7 @@ func (t target) connect() goredis.UniversalClient {
 		Dialer: dial, DialTimeout: discoveryTimeout, DialerRetries: 1, MaxRetries: -1,
 		ReadTimeout: replyTimeout, WriteTimeout: replyTimeout, ContextTimeoutEnabled: true,
 
-		PoolSize: max(32, 4*runtime.GOMAXPROCS(0)), PipelinePoolSize: -1,
+		PoolSize: poolSize(), PipelinePoolSize: -1,
 		ReadBufferSize: bufferSize, WriteBufferSize: bufferSize,
 
 		// RESP3 brings only push messages, which cost a system call per command to look for.

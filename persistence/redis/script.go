@@ -11,6 +11,7 @@ import (
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
+	"golang.org/x/sync/semaphore"
 )
 
 // replicaTimeout is how long a write waits for replicas. It is below
@@ -137,14 +138,19 @@ func (s *Store) send(ctx context.Context, c call, verb, body string) (reply, err
 // sendAndWait pipelines WAIT behind the command, since WAIT speaks only for the
 // writes of its own connection.
 func (s *Store) sendAndWait(ctx context.Context, key string, cmd once) error {
-	node := s.client
+	node, address := s.client, ""
 	if s.cluster != nil {
 		master, err := s.cluster.MasterForKey(ctx, key)
 		if err != nil {
 			return err
 		}
-		node = master
+		node, address = master, master.Options().Addr
 	}
+	places := s.waitPlaces(address)
+	if err := places.Acquire(ctx, 1); err != nil {
+		return fmt.Errorf("too many writes are waiting for Redis replicas: %w", err)
+	}
+	defer places.Release(1)
 	wait := goredis.NewIntCmd(ctx, "wait", s.replicas, replicaTimeout.Milliseconds())
 	pipe := node.Pipeline()
 	_ = pipe.BatchProcess(ctx, cmd, wait) // It only queues them.
@@ -155,6 +161,16 @@ func (s *Store) sendAndWait(ctx context.Context, key string, cmd once) error {
 		return fmt.Errorf("%w: %d of %d", errUnreplicated, wait.Val(), s.replicas)
 	}
 	return nil
+}
+
+// waitPlaces keeps WAITs to half of the connections to one master. Without a
+// replica each holds its own for seconds, and reads and heartbeats need the rest.
+func (s *Store) waitPlaces(master string) *semaphore.Weighted {
+	places, known := s.waiting.Load(master)
+	if !known {
+		places, _ = s.waiting.LoadOrStore(master, semaphore.NewWeighted(int64(poolSize()/2)))
+	}
+	return places.(*semaphore.Weighted)
 }
 
 // errDenied stands for a refusal by Redis's access control.

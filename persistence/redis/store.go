@@ -52,6 +52,7 @@ type Store struct {
 	log      *slog.Logger
 	clock    clock
 	pointers *pointerCache
+	waiting  sync.Map // see waitPlaces
 
 	stopRepair context.CancelFunc
 	repairing  sync.WaitGroup
