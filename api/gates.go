@@ -60,7 +60,8 @@ func (c *call) sessionToken() (token string, fromCookie bool, err error) {
 	if token = c.bearer(); token != "" {
 		return token, false, nil
 	}
-	if token = c.http.Cookies(c.Cookie.Name); token != "" && c.foreign() {
+	// A proxy's forward auth passes on the headers of a link that was followed from another site.
+	if token = c.http.Cookies(c.Cookie.Name); token != "" && (c.foreign() || c.embedded() && c.http.Route().Path != sessionPath) {
 		return "", false, fault.OriginNotAllowed
 	}
 	return token, true, nil

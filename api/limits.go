@@ -42,7 +42,7 @@ func (c *call) limitAddress(l limit) error {
 // source is what limits count a call under: its address, with foreign pages
 // apart, so that one cannot use up what its visitor needs.
 func (c *call) source() string {
-	if c.foreign() {
+	if c.foreign() || c.embedded() {
 		return netaddr.Network(c.address()) + " foreign"
 	}
 	return netaddr.Network(c.address())

@@ -57,6 +57,10 @@ func TestAForeignPageCannotActWithTheCookie(t *testing.T) {
 		}
 		r.is("pending")
 
+		image := u.cookie(u.token).with("Sec-Fetch-Site", "cross-site")
+		image.get("/api/activity").fails(http.StatusForbidden, "origin_not_allowed")
+		image.get("/api/session").ok()
+
 		for _, origin := range []string{appOrigin, s.Origin, ""} {
 			page := u.cookie(u.token).with("Origin", origin)
 			page.get("/api/session").ok()
@@ -132,6 +136,7 @@ func TestAForeignPageCannotUseUpItsVisitorsLimits(t *testing.T) {
 		visitor.get("/api/register/check-handle/abc").want(http.StatusOK)
 
 		visitor.with("Origin", foreignOrigins[0]).dial()
+		visitor.with("Sec-Fetch-Site", "cross-site").get("/ws").limited()
 		visitor.dial()
 		_, status := visitor.tryDial("/ws")
 		same(t, "the visitor's own second socket", status, http.StatusTooManyRequests)

@@ -22,6 +22,7 @@ const (
 	del   = http.MethodDelete
 
 	collectPath = "/api/login/request-status/:requestId"
+	sessionPath = "/api/session"
 	backupPath  = "/api/admin/backup"
 )
 
@@ -43,7 +44,7 @@ var publicRoutes = []route{
 	{post, "/api/login-requests/:id/deny", signedIn, deny},
 	{get, "/ws", anyone, openSocket},
 
-	{get, "/api/session", signedIn, showSession},
+	{get, sessionPath, signedIn, showSession},
 	{get, "/api/sessions", signedIn, listSessions},
 	{del, "/api/sessions/:id", signedIn, endSession},
 	{post, "/api/login/logout", anyone, logout},
