@@ -73,7 +73,12 @@ func exportAccount(c *call) (any, error) {
 	maps.Copy(reply, viewCredentials(held.Credentials))
 	reply["devices"] = c.viewDevices(accountID, held.Devices, nil)
 	reply["sessions"] = viewAll(held.Sessions, func(s *account.Session) object { return viewSession(s, nil) })
-	reply["requests"] = c.viewRequests(held.Requests)
+	reply["requests"] = viewAll(held.Requests, func(r *account.Request) any {
+		return struct {
+			requestView
+			Status account.Status `json:"status"`
+		}{c.viewRequest(r), r.Status}
+	})
 	reply["notifications"] = held.Notifications
 	reply["logs"] = viewAll(held.Logs, viewLog)
 	return reply, nil

@@ -78,13 +78,10 @@ func cancelRequest(c *call) (any, error) { return done(c.Hub.Cancel(c.ctx, c.par
 func listRequests(c *call) (any, error) {
 	var pending []*account.Request
 	err := c.read(func(a *account.Account, _ *account.Session) { pending = a.PendingRequests(c.now) })
-	return object{"requests": c.viewRequests(pending)}, err
+	return object{"requests": viewAll(pending, c.viewRequest)}, err
 }
 
-func (c *call) viewRequests(requests []*account.Request) []requestView {
-	viewer := c.address()
-	return viewAll(requests, func(r *account.Request) requestView { return viewRequest(r, viewer, c.now) })
-}
+func (c *call) viewRequest(r *account.Request) requestView { return viewRequest(r, c.address(), c.now) }
 
 func approve(c *call) (any, error) { return c.approve(c.param("id")) }
 func deny(c *call) (any, error)    { return c.deny(c.param("id")) }

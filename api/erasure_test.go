@@ -68,7 +68,7 @@ func TestAnExportHasEverythingButTheSecrets(t *testing.T) {
 		})
 		sameSet(t, "the export", export.column("devices", "id"), "the account", f.get("/api/devices?includeRevoked=true").column("devices", "id"))
 		sameSet(t, "the export", export.column("sessions", "id"), "the account", f.get("/api/sessions").column("sessions", "id"))
-		export.find("requests", "id", f.pending.id).has(object{"ipAddress": f.pending.address(), "matchCode": nil})
+		export.find("requests", "id", f.pending.id).has(object{"ipAddress": f.pending.address(), "matchCode": nil, "status": "pending"})
 		for _, secret := range f.secrets {
 			same(t, "the export has "+secret, strings.Contains(export.text, secret), false)
 		}

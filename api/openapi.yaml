@@ -1411,6 +1411,9 @@ components:
             anonymous: {type: boolean, description: A known VPN or proxy.}
         requesterPublicKey: {$ref: "#/components/schemas/PublicKey"}
         numberMatch: {type: boolean, description: Approval needs the number on the requester's screen.}
+        status:
+          enum: [pending, approved, denied, cancelled, expired]
+          description: Only in an account's export. Everywhere else a request is pending.
         createdAt: {$ref: "#/components/schemas/Time"}
         expiresAt: {$ref: "#/components/schemas/Time"}
         expiresIn: {$ref: "#/components/schemas/SecondsLeft"}
