@@ -34,7 +34,6 @@ type commands struct {
 	cli.Commands `embed:""`
 	Backup       BackupCmd  `cmd:"" help:"Save every account to a file, while the server runs or not."`
 	Restore      RestoreCmd `cmd:"" help:"Fill an empty store from a backup."`
-	Health       HealthCmd  `cmd:"" help:"Exit 0 if a node is ready, for health checks."`
 	Version      VersionCmd `cmd:"" help:"Print the version."`
 
 	VersionFlag kong.VersionFlag `name:"version" hidden:""`

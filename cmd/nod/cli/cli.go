@@ -38,6 +38,7 @@ type Commands struct {
 	Status     statusCommand     `cmd:"" help:"Show who is signed in, on which device, and the key check value."`
 	Logout     logoutCommand     `cmd:"" help:"End this profile's session."`
 	Admin      adminCommand      `cmd:"" help:"Manage accounts and see the cluster, with the admin token."`
+	Health     healthCommand     `cmd:"" help:"Exit 0 if a node is ready, for health checks."`
 }
 
 var (
