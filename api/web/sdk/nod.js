@@ -66,7 +66,8 @@ export class Nod {
    * @returns {Promise<{available: boolean, reason?: string}>}
    */
   checkHandle(handle) {
-    return this.#link.send("GET", route`/api/register/check-handle/${handle}`);
+    // The server ignores the space, and with it "" and ".." are still a part of the path.
+    return this.#link.send("GET", route`/api/register/check-handle/%20${handle}`);
   }
 
   /**

@@ -98,6 +98,7 @@ function descriptors(list) {
 
 /** @param {() => Promise<Credential | null>} prompt */
 async function ceremony(prompt) {
+  if (!globalThis.navigator?.credentials) throw new NodError("passkey_failed", "Passkeys are not available here");
   try {
     return /** @type {PublicKeyCredential} */ (await prompt());
   } catch (cause) {

@@ -159,6 +159,16 @@ describe("the SDK", { concurrency: true }, () => {
     assert.equal(await other.profile(), null);
   });
 
+  test("any text gets a verdict as a handle, and a passkey outside a browser gets a reason", async (t) => {
+    const { nod } = await signedIn(t);
+    const verdicts = await Promise.all([" @Bob ", "alice", "", ".", "..", "a/b"].map((text) => nod.checkHandle(text)));
+    assert.deepEqual(
+      verdicts.map(({ available }) => available),
+      [true, false, false, false, false, false],
+    );
+    await assert.rejects(nod.register({ handle: "bob" }), { code: "passkey_failed", message: /not available/ });
+  });
+
   test("an address that is not a server's is refused at once", () => {
     for (const url of [undefined, "", "/", "localhost:8080", "ws://localhost", "http://localhost/#requests"]) {
       assert.throws(() => new Nod({ url }), { name: "TypeError", message: /option url/ });
