@@ -26,6 +26,8 @@ type Request struct {
 	NumberMatch bool      `json:"numberMatch"`
 	CreatedAt   time.Time `json:"createdAt"`
 	ExpiresAt   time.Time `json:"expiresAt"`
+	// Status is set in an [Export]. Everywhere else a request is pending.
+	Status RequestStatus `json:"status,omitempty"`
 	// Deadline is ExpiresAt by this machine's clock, even if that is wrong.
 	Deadline time.Time `json:"-"`
 }
@@ -50,11 +52,12 @@ func receivedAll(sent []sentRequest) (requests []Request) {
 
 func deadlineIn(seconds int) time.Time { return time.Now().Add(time.Duration(seconds) * time.Second) }
 
-// RequestStatus is how a request ended.
+// RequestStatus is where a request stands.
 type RequestStatus string
 
-// The ends of a request.
+// A request is pending, and then comes to one of four ends.
 const (
+	RequestPending   RequestStatus = "pending"
 	RequestApproved  RequestStatus = "approved"
 	RequestDenied    RequestStatus = "denied"
 	RequestCancelled RequestStatus = "cancelled"

@@ -106,7 +106,7 @@ func (a *Approval) Wait(ctx context.Context) (*Login, error) {
 		}
 		reply, err := a.poll(ctx)
 		switch late := time.Since(a.Deadline); {
-		case err == nil && reply.Status != "pending":
+		case err == nil && reply.Status != RequestPending:
 			return a.outcome(ctx, reply)
 		case err == nil:
 		case ErrorCode(err) == CodeRequestNotFound && late > 0:
@@ -127,7 +127,7 @@ func (a *Approval) subscribe(ctx context.Context, subscribed *atomic.Bool, decid
 		err := a.c.listen(ctx, object{"type": "subscribe", "requestId": a.secret}, func(f frame) error {
 			switch {
 			case f.Type != "login_request_status":
-			case f.Status != "pending":
+			case f.Status != RequestPending:
 				return errDecided
 			default:
 				subscribed.Store(true)

@@ -46,7 +46,9 @@ func plainApproval(t *testing.T, s *server) {
 		approval := must(s.RequestApproval(ctx, "plain", client.RequestApprovalOptions{WithoutMasterKey: true}))
 		request := must(owner.Requests(ctx))[0]
 		equal(t, "fingerprints", []string{approval.KeyFingerprint, must(request.KeyFingerprint())}, []string{"", ""})
-		equal(t, "exported request", must(s.admin.ExportAccount(ctx, "plain")).Requests[0].ID, request.ID)
+		exported := must(s.admin.ExportAccount(ctx, "plain")).Requests[0]
+		equal(t, "exported request", exported.ID, request.ID)
+		equal(t, "its status", exported.Status, client.RequestPending)
 		ok(t, owner.Approve(ctx, request, options))
 		login := must(wait(t, approval))
 		equal(t, "master key", login.MasterKey, nil)

@@ -88,7 +88,7 @@ func TestTheConstantsAreTheAPIs(t *testing.T) {
 		{"devices.go", "TrustLevel", schemas["TrustLevel"]},
 		{"devices.go", "DeviceType", schemas["DeviceType"]},
 		{"activity.go", "Severity", schemas["Severity"]},
-		{"approver.go", "RequestStatus", schemas["LoginRequestResolvedMessage"].Value.Properties["data"].Value.Properties["status"]},
+		{"approver.go", "RequestStatus", schemas["Request"].Value.Properties["status"]},
 	} {
 		var want []string
 		for _, value := range c.schema.Value.Enum {
