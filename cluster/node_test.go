@@ -180,11 +180,11 @@ func TestAFullMailboxRefusesAndAnAskEndsWithItsContext(t *testing.T) {
 	if _, err := n.Ask(ctx, "k", "a", text("block")); !errors.Is(err, context.Canceled) {
 		t.Fatalf("got %v", err)
 	}
-	for range 4096 {
+	for range 4096 + 1 {
 		n.Tell("k", "a", text("filler"))
 	}
 	if waiting := n.current.Load().lookup.byKind["k"].active["a"].UserMessageCount(); waiting != 4096 {
-		t.Errorf("%d messages wait", waiting)
+		t.Fatalf("%d messages wait", waiting)
 	}
 	if _, err := n.Ask(t.Context(), "k", "a", text("one more")); !errors.Is(err, ErrUndelivered) {
 		t.Errorf("got %v", err)

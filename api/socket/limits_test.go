@@ -90,12 +90,15 @@ func TestASocketMayHave1MiBUnsentAnd16KiBOnceAllHave256MiB(t *testing.T) {
 func TestAPeerMaySend5000FramesIn10Seconds(t *testing.T) {
 	pong := frame(ws.OpPong, true, "")
 	for wait, tooMany := range map[time.Duration]bool{10*time.Second - time.Millisecond: true, 10 * time.Second: false} {
-		withDefaults(t, noPings, func(p *peer, _ *echo) {
+		withDefaults(t, noPings, func(p *peer, e *echo) {
 			p.send(bytes.Repeat(pong, 4999))
 			p.wantEcho("frame 5,000")
 			time.Sleep(wait)
 			if tooMany {
 				p.send(pong)
+				if synctest.Wait(); e.isOpen() {
+					p.t.Fatal("frame 5,001 was accepted")
+				}
 				p.wantClose(TryLater)
 			} else {
 				p.wantEcho("frame 5,001")

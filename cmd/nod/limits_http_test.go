@@ -47,7 +47,8 @@ func (s *simulation) send(text string) net.Conn {
 }
 
 func isHealthy(conn net.Conn) bool {
-	return takes(conn, healthRequest) && statusOn(conn) == http.StatusOK
+	go takes(conn, healthRequest) // The node may answer without reading.
+	return statusOn(conn) == http.StatusOK
 }
 
 func TestANewConnectionMayBeSilentFor10Seconds(t *testing.T) {
