@@ -243,3 +243,35 @@ func TestAnOffsetIntoTheActivityMayBe2147483647(t *testing.T) {
 		}
 	})
 }
+
+func TestOf1025UnfinishedRequestsTheOldestTimesOut(t *testing.T) {
+	const head, rest = "GET /healthz HTTP/1.1\r\n", "Host: nod\r\n\r\n"
+	simulate(t, func(s *simulation) {
+		begin := func() net.Conn {
+			defer pass(0)
+			return s.send(head)
+		}
+		finish := func(conn net.Conn) int {
+			go takes(conn, rest)
+			return statusOn(conn)
+		}
+		var conns []net.Conn
+		for range 1024 {
+			conns = append(conns, begin())
+		}
+		same(s.t, "the oldest of 1,024", finish(conns[0]), http.StatusOK)
+
+		// A finished request and a closed connection each free a place.
+		same(s.t, "the newest", finish(conns[1023]), http.StatusOK)
+		conns[1022].Close()
+		pass(0)
+		conns = append(conns[1:1022], begin(), begin(), begin())
+		same(s.t, "the oldest once places were taken again", finish(conns[0]), http.StatusOK)
+
+		conns = append(conns[1:], begin(), begin())
+		same(s.t, "the oldest of 1,025", finish(conns[0]), http.StatusRequestTimeout)
+		for _, conn := range conns[1:] {
+			same(s.t, "one of the others", finish(conn), http.StatusOK)
+		}
+	})
+}

@@ -237,10 +237,10 @@ func (w *world) subscribe() {
 	})
 }
 
-// pushNotification returns the keys of the pushes that a notification causes.
-func (w *world) pushNotification(ttl time.Duration) []string {
+// pushNotification returns the keys of the pushes that a notification with a ttl of an hour causes.
+func (w *world) pushNotification() []string {
 	w.must(func(a *Account) error {
-		a.PushNotification(Notification{ExpiresAt: w.now.Add(ttl)}, nil, w.now)
+		a.PushNotification(Notification{ExpiresAt: w.now.Add(time.Hour)}, nil, w.now)
 		return nil
 	})
 	return w.pushesDue()
@@ -249,7 +249,7 @@ func (w *world) pushNotification(ttl time.Duration) []string {
 func TestAPushLivesAsLongAsItsRequestOrItsNotification(t *testing.T) {
 	for span, owe := range map[time.Duration]func(*world) []string{
 		5 * time.Minute: func(w *world) []string { w.mustAsk(cafe); return w.pushesDue() },
-		time.Hour:       func(w *world) []string { return w.pushNotification(time.Hour) },
+		time.Hour:       (*world).pushNotification,
 	} {
 		atBothSides(t, span, func(w *world, wait func()) bool {
 			w.subscribe()
@@ -264,7 +264,7 @@ func TestAnAccountMayHave200PushesWaiting(t *testing.T) {
 	w := newWorld(t)
 	w.subscribe()
 	for n := 1; n <= 201; n++ {
-		if owed := len(w.pushNotification(time.Hour)) == 1; owed != (n <= 200) {
+		if owed := len(w.pushNotification()) == 1; owed != (n <= 200) {
 			t.Fatalf("push %d is owed: %v", n, owed)
 		}
 	}
@@ -273,7 +273,7 @@ func TestAnAccountMayHave200PushesWaiting(t *testing.T) {
 func TestAPushGetsSixAttempts(t *testing.T) {
 	w := newWorld(t)
 	w.subscribe()
-	key := w.pushNotification(time.Hour)[0]
+	key := w.pushNotification()[0]
 	for n := 1; n <= 6; n++ {
 		attempt, again := w.claim(key), false
 		if attempt == nil {
@@ -290,7 +290,7 @@ func TestAPushIsOfferedAgainAfter5SecondsOr15IfItsSenderIsLost(t *testing.T) {
 	for span, claimed := range map[time.Duration]bool{5 * time.Second: false, 15 * time.Second: true} {
 		atBothSides(t, span, func(w *world, wait func()) bool {
 			w.subscribe()
-			key := w.pushNotification(time.Hour)[0]
+			key := w.pushNotification()[0]
 			if claimed {
 				w.claim(key)
 			}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -24,6 +25,7 @@ func TestLimits(t *testing.T) {
 		"ACommitHas5SecondsToArrive":           aCommitHas5SecondsToArrive,
 		"AMovingSlotIsTried8Times":             aMovingSlotIsTried8Times,
 		"AnUnconfirmedErasureIsKnownForAnHour": anUnconfirmedErasureIsKnownForAnHour,
+		"SixteenWritesMayWaitForReplicas":      sixteenWritesMayWaitForReplicas,
 		"APrefixMayHave64Characters":           aPrefixMayHave64Characters,
 		"FindingAMasterMayTake12Seconds":       findingAMasterMayTake12Seconds,
 	})
@@ -125,9 +127,30 @@ func anUnconfirmedErasureIsKnownForAnHour(t *testing.T) {
 	a := st.NewAccount().Commit(t, s)
 	s.replicas = 1
 	before := s.client.Time(ctx).Val().Truncate(time.Millisecond)
-	st.Is(t, s.Commit(ctx, a.ID, a.Erasure()), errUnreplicated)
+	st.IsOutage(t, s.Commit(ctx, a.ID, a.Erasure()))
 	left := s.client.PTTL(ctx, s.keys.version(a.ID)).Val()
 	if passed := s.client.Time(ctx).Val().Sub(before); left > time.Hour || left < time.Hour-passed {
 		t.Errorf("%v is left after %v", left, passed)
 	}
+}
+
+func sixteenWritesMayWaitForReplicas(t *testing.T) {
+	s := withoutRepair(open(t, Options{URL: redistest.Start(t).URL()}))
+	s.replicas = 1
+	limit, places := max(16, 2*runtime.GOMAXPROCS(0)), s.waitPlaces("")
+	if !places.TryAcquire(int64(limit)) {
+		t.Fatalf("fewer than %d may wait", limit)
+	}
+	hasNoTurn := func() bool {
+		ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+		defer cancel()
+		err := s.Ping(ctx)
+		st.IsOutage(t, err)
+		return strings.Contains(err.Error(), "too many writes")
+	}
+	if !hasNoTurn() {
+		t.Errorf("write %d was sent", limit+1)
+	}
+	places.Release(1)
+	st.Eventually(t, "the last place is used", func() bool { return !hasNoTurn() })
 }
