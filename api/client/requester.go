@@ -127,7 +127,7 @@ func (a *Approval) subscribe(ctx context.Context, subscribed *atomic.Bool, decid
 		err := a.c.listen(ctx, object{"type": "subscribe", "requestId": a.secret}, func(f frame) error {
 			switch {
 			case f.Type != "login_request_status":
-			case f.Status != RequestPending:
+			case f.Status != string(RequestPending):
 				return errDecided
 			default:
 				subscribed.Store(true)
