@@ -22,13 +22,13 @@ func (s *Store) Allow(ctx context.Context, key string, limit int, window time.Du
 
 // Stash implements persistence.Scratch.
 func (s *Store) Stash(ctx context.Context, key string, value []byte, ttl time.Duration) error {
-	return outage(s.client.Do(ctx, "set", s.keys.scratch("stash", key), value, "px", millisUp(ttl)).Err())
+	return outage(s.process(ctx, goredis.NewCmd(ctx, "set", s.keys.scratch("stash", key), value, "px", millisUp(ttl))))
 }
 
 // Take implements persistence.Scratch.
 func (s *Store) Take(ctx context.Context, key string) ([]byte, error) {
 	take := once{goredis.NewCmd(ctx, "getdel", s.keys.scratch("stash", key))}
-	switch err := s.client.Process(ctx, take); {
+	switch err := s.process(ctx, take); {
 	case errors.Is(err, goredis.Nil):
 		return nil, persistence.ErrNotFound
 	case err != nil:
