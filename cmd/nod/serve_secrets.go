@@ -31,7 +31,7 @@ func (s *ServeCmd) ownAdminToken() (string, error) {
 		return token, os.WriteFile(path, []byte(token+"\n"), 0o600)
 	}
 	token, err := cli.ReadSecret(path)
-	if err == nil && len(token) < minAdminToken {
+	if err == nil && tooShort(token) {
 		return "", fmt.Errorf("the admin token in %s must be at least %d characters; delete the file to get a new one", path, minAdminToken)
 	}
 	return token, err

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/nod/nod/api"
 	"github.com/nod/nod/internal/account"
@@ -21,6 +22,8 @@ import (
 )
 
 const minAdminToken = 16
+
+func tooShort(adminToken string) bool { return utf8.RuneCountInString(adminToken) < minAdminToken }
 
 func (s *ServeCmd) logger() (*slog.Logger, error) {
 	name, err := oneOf("--log-level", s.LogLevel, "debug", "info", "warn", "warning", "error")
@@ -71,7 +74,7 @@ func (s *ServeCmd) edge(port int, log *slog.Logger) (c api.Config, err error) {
 	if c.AdminToken, err = secret("--admin-token", s.AdminToken, s.AdminTokenFile); err != nil {
 		return c, err
 	}
-	if c.AdminToken != "" && len(c.AdminToken) < minAdminToken {
+	if c.AdminToken != "" && tooShort(c.AdminToken) {
 		return c, fmt.Errorf("--admin-token must be at least %d characters", minAdminToken)
 	}
 	if c.GeoIP, err = geoip.Open(s.GeoIPDB); err != nil {

@@ -18,7 +18,7 @@ func TestEachSettingIsAcceptedAtItsBoundAndNamedBeyondIt(t *testing.T) {
 	}
 	type bound struct{ flag, at, beyond string }
 	bounds := []bound{
-		{"--admin-token", strings.Repeat("t", 16), strings.Repeat("t", 15)},
+		{"--admin-token", strings.Repeat("t", 16), strings.Repeat("é", 15)},
 		{"--admin-token-file", secretOf(64 << 10), secretOf(64<<10 + 1)},
 		{"--limit-polls", "1/1m", "0/1m"},
 		{"--limit-polls", "100000/1m", "100001/1m"},
