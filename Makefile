@@ -20,8 +20,10 @@ test: test-tools ## Install what is missing, then run every test with the race d
 	NOD_TEST_BINARY='$(CURDIR)/bin/nod-race' go test -race -count=1 -vet=off ./...
 	cd api/web && NOD_TEST_BINARY='$(CURDIR)/bin/nod-race' npm test
 
+# The linter compiles every package. With -race, it and the tests share that work.
 lint: $(GOLANGCI_LINT) $(WEB_MODULES) ## Check the Go sources (go vet included) and the JavaScript
-	$(GOLANGCI_LINT) run ./...
+	@.ci/install cc
+	GOFLAGS="$$(go env GOFLAGS) -race" $(GOLANGCI_LINT) run ./...
 	cd api/web && npm run lint
 
 generate: $(PROTOC_GEN_GO) ## Regenerate the Go code of the .proto files
@@ -57,7 +59,7 @@ test-tools:
 linter: $(GOLANGCI_LINT)
 
 $(GOLANGCI_LINT):
-	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(@D:bin/golangci-lint-%=%)
+	GOBIN='$(CURDIR)/$(@D)' go install -gcflags=all=-dwarf=false -ldflags='-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(@D:bin/golangci-lint-%=%)
 
 $(PROTOC_GEN_GO):
 	GOBIN='$(CURDIR)/$(@D)' go install google.golang.org/protobuf/cmd/protoc-gen-go@$(@D:bin/protoc-gen-go-%=%)
