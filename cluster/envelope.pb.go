@@ -2,7 +2,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        v3.21.12
-// source: envelope.proto
+// source: cluster/envelope.proto
 
 package cluster
 
@@ -75,11 +75,11 @@ func (x Envelope_Purpose) String() string {
 }
 
 func (Envelope_Purpose) Descriptor() protoreflect.EnumDescriptor {
-	return file_envelope_proto_enumTypes[0].Descriptor()
+	return file_cluster_envelope_proto_enumTypes[0].Descriptor()
 }
 
 func (Envelope_Purpose) Type() protoreflect.EnumType {
-	return &file_envelope_proto_enumTypes[0]
+	return &file_cluster_envelope_proto_enumTypes[0]
 }
 
 func (x Envelope_Purpose) Number() protoreflect.EnumNumber {
@@ -88,7 +88,7 @@ func (x Envelope_Purpose) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Envelope_Purpose.Descriptor instead.
 func (Envelope_Purpose) EnumDescriptor() ([]byte, []int) {
-	return file_envelope_proto_rawDescGZIP(), []int{0, 0}
+	return file_cluster_envelope_proto_rawDescGZIP(), []int{0, 0}
 }
 
 // Envelope is the only type that crosses between nodes, because Proto.Actor
@@ -116,7 +116,7 @@ type Envelope struct {
 
 func (x *Envelope) Reset() {
 	*x = Envelope{}
-	mi := &file_envelope_proto_msgTypes[0]
+	mi := &file_cluster_envelope_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -128,7 +128,7 @@ func (x *Envelope) String() string {
 func (*Envelope) ProtoMessage() {}
 
 func (x *Envelope) ProtoReflect() protoreflect.Message {
-	mi := &file_envelope_proto_msgTypes[0]
+	mi := &file_cluster_envelope_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -141,7 +141,7 @@ func (x *Envelope) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Envelope.ProtoReflect.Descriptor instead.
 func (*Envelope) Descriptor() ([]byte, []int) {
-	return file_envelope_proto_rawDescGZIP(), []int{0}
+	return file_cluster_envelope_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *Envelope) GetPurpose() Envelope_Purpose {
@@ -214,11 +214,11 @@ func (x *Envelope) GetQuick() bool {
 	return false
 }
 
-var File_envelope_proto protoreflect.FileDescriptor
+var File_cluster_envelope_proto protoreflect.FileDescriptor
 
-const file_envelope_proto_rawDesc = "" +
+const file_cluster_envelope_proto_rawDesc = "" +
 	"\n" +
-	"\x0eenvelope.proto\x12\vnod.cluster\"\x85\x03\n" +
+	"\x16cluster/envelope.proto\x12\vnod.cluster\"\x85\x03\n" +
 	"\bEnvelope\x127\n" +
 	"\apurpose\x18\x01 \x01(\x0e2\x1d.nod.cluster.Envelope.PurposeR\apurpose\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x12\n" +
@@ -245,24 +245,24 @@ const file_envelope_proto_rawDesc = "" +
 	"\x04LOST\x10\tB.Z,github.com/nod/nod/cluster;clusterb\x06proto3"
 
 var (
-	file_envelope_proto_rawDescOnce sync.Once
-	file_envelope_proto_rawDescData []byte
+	file_cluster_envelope_proto_rawDescOnce sync.Once
+	file_cluster_envelope_proto_rawDescData []byte
 )
 
-func file_envelope_proto_rawDescGZIP() []byte {
-	file_envelope_proto_rawDescOnce.Do(func() {
-		file_envelope_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_envelope_proto_rawDesc), len(file_envelope_proto_rawDesc)))
+func file_cluster_envelope_proto_rawDescGZIP() []byte {
+	file_cluster_envelope_proto_rawDescOnce.Do(func() {
+		file_cluster_envelope_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_cluster_envelope_proto_rawDesc), len(file_cluster_envelope_proto_rawDesc)))
 	})
-	return file_envelope_proto_rawDescData
+	return file_cluster_envelope_proto_rawDescData
 }
 
-var file_envelope_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_envelope_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
-var file_envelope_proto_goTypes = []any{
+var file_cluster_envelope_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_cluster_envelope_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_cluster_envelope_proto_goTypes = []any{
 	(Envelope_Purpose)(0), // 0: nod.cluster.Envelope.Purpose
 	(*Envelope)(nil),      // 1: nod.cluster.Envelope
 }
-var file_envelope_proto_depIdxs = []int32{
+var file_cluster_envelope_proto_depIdxs = []int32{
 	0, // 0: nod.cluster.Envelope.purpose:type_name -> nod.cluster.Envelope.Purpose
 	1, // [1:1] is the sub-list for method output_type
 	1, // [1:1] is the sub-list for method input_type
@@ -271,27 +271,27 @@ var file_envelope_proto_depIdxs = []int32{
 	0, // [0:1] is the sub-list for field type_name
 }
 
-func init() { file_envelope_proto_init() }
-func file_envelope_proto_init() {
-	if File_envelope_proto != nil {
+func init() { file_cluster_envelope_proto_init() }
+func file_cluster_envelope_proto_init() {
+	if File_cluster_envelope_proto != nil {
 		return
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_envelope_proto_rawDesc), len(file_envelope_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_cluster_envelope_proto_rawDesc), len(file_cluster_envelope_proto_rawDesc)),
 			NumEnums:      1,
 			NumMessages:   1,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
-		GoTypes:           file_envelope_proto_goTypes,
-		DependencyIndexes: file_envelope_proto_depIdxs,
-		EnumInfos:         file_envelope_proto_enumTypes,
-		MessageInfos:      file_envelope_proto_msgTypes,
+		GoTypes:           file_cluster_envelope_proto_goTypes,
+		DependencyIndexes: file_cluster_envelope_proto_depIdxs,
+		EnumInfos:         file_cluster_envelope_proto_enumTypes,
+		MessageInfos:      file_cluster_envelope_proto_msgTypes,
 	}.Build()
-	File_envelope_proto = out.File
-	file_envelope_proto_goTypes = nil
-	file_envelope_proto_depIdxs = nil
+	File_cluster_envelope_proto = out.File
+	file_cluster_envelope_proto_goTypes = nil
+	file_cluster_envelope_proto_depIdxs = nil
 }

@@ -8,8 +8,6 @@
 // happened. All methods of Node are safe for concurrent use.
 package cluster
 
-//go:generate protoc --go_out=. --go_opt=paths=source_relative envelope.proto
-
 import (
 	"context"
 	"errors"
