@@ -94,10 +94,12 @@ func (f *fixture) do(through *persistence.Ledger, rule persistence.Rule) {
 	}
 }
 
-func (f *fixture) signIn() account.Caller {
+func (f *fixture) signIn() account.Caller { return f.signInOn(account.DeviceInfo{}) }
+
+func (f *fixture) signInOn(device account.DeviceInfo) account.Caller {
 	by := account.Caller{Client: home, SessionKey: account.Hash(account.NewSecret())}
 	f.do(f.untold, func(a *account.Account, now time.Time) error {
-		_, err := a.IssueSession("", account.Arrival{Client: home, SessionKey: by.SessionKey}, now)
+		_, err := a.IssueSession("", account.Arrival{Client: home, Device: device, SessionKey: by.SessionKey}, now)
 		return err
 	})
 	return by

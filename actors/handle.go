@@ -40,18 +40,13 @@ func (h *handleActor) dispatch(ctx actor.Context, m *Message) {
 	case *Message_Detach:
 		h.detach(body.Detach)
 	case *Message_Committed:
-		h.committed(m)
+		h.deliver(h.subscribers, m)
+	case *Message_Push:
+		h.hub.startPush(h.account, body.Push)
 	case *Message_Notice:
 		h.notice(ctx, m)
 	case *Message_Roll:
 		h.roll(ctx)
-	}
-}
-
-func (h *handleActor) committed(m *Message) {
-	h.deliver(h.subscribers, m)
-	for _, p := range m.GetCommitted().Pushes {
-		h.hub.startPush(h.account, p)
 	}
 }
 

@@ -10,8 +10,12 @@ import (
 	"github.com/nod/nod/internal/fault"
 )
 
-// idleLife is how long an actor with nothing to hold stays active.
-const idleLife = 5 * time.Second
+const (
+	// idleLife is how long an actor with nothing to hold stays active.
+	idleLife = 5 * time.Second
+	// perDelivery keeps a Delivery small enough to go between nodes, however many sockets an account may have.
+	perDelivery = 1000
+)
 
 // ErrTooManySockets refuses a subscription beyond an account's or a request's cap.
 var ErrTooManySockets = &fault.Error{Status: fault.RateLimited.Status, Code: "too_many_sockets", Message: "Too many sockets"}
@@ -107,19 +111,21 @@ func (h *host) dismiss(match func(subscriber) bool) {
 	h.deliver(leaving, detached)
 }
 
-// deliver sends one message to each node that holds any of the subscribers.
+// deliver sends the message to each node that holds any of the subscribers.
 func (h *host) deliver(to []subscriber, message *Message) {
 	for i, first := range to {
 		if slices.ContainsFunc(to[:i], func(s subscriber) bool { return s.node == first.node }) {
 			continue
 		}
-		delivery := &Delivery{Message: message}
+		var ids []uint64
 		for _, s := range to[i:] {
 			if s.node == first.node {
-				delivery.Subscriptions = append(delivery.Subscriptions, s.id)
+				ids = append(ids, s.id)
 			}
 		}
-		h.hub.node.Send(first.node, &Message{Body: &Message_Delivery{delivery}})
+		for some := range slices.Chunk(ids, perDelivery) {
+			h.hub.node.Send(first.node, &Message{Body: &Message_Delivery{&Delivery{Subscriptions: some, Message: message}}})
+		}
 	}
 }
 

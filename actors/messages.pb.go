@@ -34,6 +34,7 @@ type Message struct {
 	//	*Message_Committed
 	//	*Message_Notice
 	//	*Message_Roll
+	//	*Message_Push
 	//	*Message_RequestState
 	//	*Message_Command
 	//	*Message_Delivery
@@ -127,6 +128,15 @@ func (x *Message) GetRoll() *Roll {
 	return nil
 }
 
+func (x *Message) GetPush() *Push {
+	if x != nil {
+		if x, ok := x.Body.(*Message_Push); ok {
+			return x.Push
+		}
+	}
+	return nil
+}
+
 func (x *Message) GetRequestState() *RequestState {
 	if x != nil {
 		if x, ok := x.Body.(*Message_RequestState); ok {
@@ -205,6 +215,10 @@ type Message_Roll struct {
 	Roll *Roll `protobuf:"bytes,5,opt,name=roll,proto3,oneof"`
 }
 
+type Message_Push struct {
+	Push *Push `protobuf:"bytes,11,opt,name=push,proto3,oneof"`
+}
+
 type Message_RequestState struct {
 	// For a request actor. It passes the first on to its subscribers.
 	RequestState *RequestState `protobuf:"bytes,6,opt,name=request_state,json=requestState,proto3,oneof"`
@@ -238,6 +252,8 @@ func (*Message_Committed) isMessage_Body() {}
 func (*Message_Notice) isMessage_Body() {}
 
 func (*Message_Roll) isMessage_Body() {}
+
+func (*Message_Push) isMessage_Body() {}
 
 func (*Message_RequestState) isMessage_Body() {}
 
@@ -414,7 +430,6 @@ type Committed struct {
 	Version       uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
 	At            int64                  `protobuf:"varint,2,opt,name=at,proto3" json:"at,omitempty"`
 	Events        []*Event               `protobuf:"bytes,3,rep,name=events,proto3" json:"events,omitempty"`
-	Pushes        []*Push                `protobuf:"bytes,4,rep,name=pushes,proto3" json:"pushes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -466,13 +481,6 @@ func (x *Committed) GetAt() int64 {
 func (x *Committed) GetEvents() []*Event {
 	if x != nil {
 		return x.Events
-	}
-	return nil
-}
-
-func (x *Committed) GetPushes() []*Push {
-	if x != nil {
-		return x.Pushes
 	}
 	return nil
 }
@@ -728,6 +736,7 @@ func (x *Notice) GetJson() []byte {
 	return nil
 }
 
+// Push is one that has come due. Each goes alone: those of one commit may not fit in a message.
 type Push struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
@@ -1476,13 +1485,14 @@ var File_actors_messages_proto protoreflect.FileDescriptor
 const file_actors_messages_proto_rawDesc = "" +
 	"\n" +
 	"\x15actors/messages.proto\x12\n" +
-	"nod.actors\"\x96\x04\n" +
+	"nod.actors\"\xbe\x04\n" +
 	"\aMessage\x12,\n" +
 	"\x06attach\x18\x01 \x01(\v2\x12.nod.actors.AttachH\x00R\x06attach\x12*\n" +
 	"\x06detach\x18\x02 \x01(\v2\x10.nod.actors.SeatH\x00R\x06detach\x125\n" +
 	"\tcommitted\x18\x03 \x01(\v2\x15.nod.actors.CommittedH\x00R\tcommitted\x12,\n" +
 	"\x06notice\x18\x04 \x01(\v2\x12.nod.actors.NoticeH\x00R\x06notice\x12&\n" +
-	"\x04roll\x18\x05 \x01(\v2\x10.nod.actors.RollH\x00R\x04roll\x12?\n" +
+	"\x04roll\x18\x05 \x01(\v2\x10.nod.actors.RollH\x00R\x04roll\x12&\n" +
+	"\x04push\x18\v \x01(\v2\x10.nod.actors.PushH\x00R\x04push\x12?\n" +
 	"\rrequest_state\x18\x06 \x01(\v2\x18.nod.actors.RequestStateH\x00R\frequestState\x12/\n" +
 	"\acommand\x18\a \x01(\v2\x13.nod.actors.CommandH\x00R\acommand\x122\n" +
 	"\bdelivery\x18\b \x01(\v2\x14.nod.actors.DeliveryH\x00R\bdelivery\x122\n" +
@@ -1501,12 +1511,11 @@ const file_actors_messages_proto_rawDesc = "" +
 	"lifetimeMs\x12\x18\n" +
 	"\arenewal\x18\x04 \x01(\bR\arenewal\"\n" +
 	"\n" +
-	"\bDetached\"\x8a\x01\n" +
+	"\bDetached\"`\n" +
 	"\tCommitted\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x0e\n" +
 	"\x02at\x18\x02 \x01(\x03R\x02at\x12)\n" +
-	"\x06events\x18\x03 \x03(\v2\x11.nod.actors.EventR\x06events\x12(\n" +
-	"\x06pushes\x18\x04 \x03(\v2\x10.nod.actors.PushR\x06pushes\"\x81\x02\n" +
+	"\x06events\x18\x03 \x03(\v2\x11.nod.actors.EventR\x06events\"\x81\x02\n" +
 	"\x05Event\x12#\n" +
 	"\frequest_json\x18\x01 \x01(\fH\x00R\vrequestJson\x122\n" +
 	"\bresolved\x18\x02 \x01(\v2\x14.nod.actors.ResolvedH\x00R\bresolved\x12%\n" +
@@ -1612,14 +1621,14 @@ var file_actors_messages_proto_depIdxs = []int32{
 	4,  // 2: nod.actors.Message.committed:type_name -> nod.actors.Committed
 	7,  // 3: nod.actors.Message.notice:type_name -> nod.actors.Notice
 	9,  // 4: nod.actors.Message.roll:type_name -> nod.actors.Roll
-	10, // 5: nod.actors.Message.request_state:type_name -> nod.actors.RequestState
-	12, // 6: nod.actors.Message.command:type_name -> nod.actors.Command
-	17, // 7: nod.actors.Message.delivery:type_name -> nod.actors.Delivery
-	3,  // 8: nod.actors.Message.detached:type_name -> nod.actors.Detached
-	18, // 9: nod.actors.Message.reply:type_name -> nod.actors.Reply
-	1,  // 10: nod.actors.Attach.seat:type_name -> nod.actors.Seat
-	5,  // 11: nod.actors.Committed.events:type_name -> nod.actors.Event
-	8,  // 12: nod.actors.Committed.pushes:type_name -> nod.actors.Push
+	8,  // 5: nod.actors.Message.push:type_name -> nod.actors.Push
+	10, // 6: nod.actors.Message.request_state:type_name -> nod.actors.RequestState
+	12, // 7: nod.actors.Message.command:type_name -> nod.actors.Command
+	17, // 8: nod.actors.Message.delivery:type_name -> nod.actors.Delivery
+	3,  // 9: nod.actors.Message.detached:type_name -> nod.actors.Detached
+	18, // 10: nod.actors.Message.reply:type_name -> nod.actors.Reply
+	1,  // 11: nod.actors.Attach.seat:type_name -> nod.actors.Seat
+	5,  // 12: nod.actors.Committed.events:type_name -> nod.actors.Event
 	6,  // 13: nod.actors.Event.resolved:type_name -> nod.actors.Resolved
 	7,  // 14: nod.actors.Event.notice:type_name -> nod.actors.Notice
 	11, // 15: nod.actors.RequestState.key:type_name -> nod.actors.Key
@@ -1648,6 +1657,7 @@ func file_actors_messages_proto_init() {
 		(*Message_Committed)(nil),
 		(*Message_Notice)(nil),
 		(*Message_Roll)(nil),
+		(*Message_Push)(nil),
 		(*Message_RequestState)(nil),
 		(*Message_Command)(nil),
 		(*Message_Delivery)(nil),

@@ -20,6 +20,7 @@ func (h *Hub) publish(commit persistence.Commit) {
 		return encoded
 	}
 
+	var pushes []*Push
 	for _, event := range commit.Events {
 		switch e := event.(type) {
 		case account.RequestChanged:
@@ -44,7 +45,7 @@ func (h *Hub) publish(commit persistence.Commit) {
 		case account.Notified:
 			add(&Event_Notice{&Notice{Id: e.Notification.ID, Json: encode(e.Notification)}})
 		case account.PushDue:
-			told.Pushes = append(told.Pushes, &Push{Key: e.Key, Service: e.Service})
+			pushes = append(pushes, &Push{Key: e.Key, Service: e.Service})
 		case account.PushDropped:
 			metrics.Drops.WithLabelValues("push_backlog").Inc()
 		case account.SignedIn:
@@ -53,6 +54,9 @@ func (h *Hub) publish(commit persistence.Commit) {
 		}
 	}
 	h.node.Tell(handleKind, commit.Account, &Message{SentAt: sentAt, Body: &Message_Committed{told}})
+	for _, p := range pushes {
+		h.node.Tell(handleKind, commit.Account, &Message{Body: &Message_Push{p}})
+	}
 }
 
 func stateOf(r *account.Request) *RequestState {

@@ -224,10 +224,11 @@ func TestPublicKeysAreCheckedAndThenRelayedAsSent(t *testing.T) {
 	})
 }
 
+// JSON doubles a quote, which makes this the largest message between nodes.
 func TestAHandOverMustBeCompleteAndMayHave8KiB(t *testing.T) {
-	onBothStores(t, func(_ *testing.T, s *server) {
+	everywhere(t, func(_ *testing.T, s *server) {
 		u := s.newUser()
-		r, key, largest := u.askForKey(), newPublicKey(), strings.Repeat("A", 8<<10)
+		r, key, largest := u.askForKey(), newPublicKey(), strings.Repeat(`"`, 8<<10)
 		u.approve(r, object{"approverPublicKey": key}).invalid("encryptedMasterKey")
 		u.approve(r, object{"encryptedMasterKey": "AAAA"}).invalid("approverPublicKey")
 		u.approve(r, object{"approverPublicKey": key, "encryptedMasterKey": "AAAA", "iv": "AAAA"}).invalid("iv")
